@@ -1,0 +1,1 @@
+"""What a model is: its parts, the automaton that joins them, and forcings."""

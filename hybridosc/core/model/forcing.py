@@ -1,0 +1,156 @@
+"""What a forcing is, and what attaching one to a model records."""
+
+import itertools
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, positive
+from ..errors import ModelError, SettingError
+
+
+class Forcing(ABC):
+    """A waveform p(mode, x, t) that is added, times a strength, to dx/dt.
+
+    A subclass writes `value`, and may set:
+
+    - `period`: the length of one repeat, or None for a signal that does not repeat;
+    - `breakpoints`: the times in one period where it jumps or has a corner. The wrap is always one;
+    - `impulses`: pairs (time, weights of shape (N,)), each a Dirac pulse on top of `value`.
+    """
+
+    period: float | None = 1.0
+    breakpoints: Sequence[float] = ()
+    impulses: Sequence[tuple[float, ArrayLike]] = ()
+
+    @abstractmethod
+    def value(self, t: float, mode: str, x: Array) -> ArrayLike:
+        """p, of shape (N,), at time `t` in [0, period), in the named mode and at the state `x`."""
+
+    def mean_square(self, size: int | None = None) -> float:
+        """The mean of |p|² over a period, for a forcing of time alone.
+
+        Give `size`, the number of variables, if `value` asks for `len(x)`.
+        """
+        from scipy.integrate import quad
+
+        period = period_of(self)
+        if len(self.impulses):
+            raise SettingError("a forcing with impulses has no finite mean square")
+        x, mode = unreadable_state(size or 0), UnreadableMode()
+        try:
+            integrals = [
+                quad(lambda t: np.sum(np.square(self.value(t, mode, x))), a, b, epsabs=0, epsrel=1e-12)[0]
+                for a, b in itertools.pairwise(edges_of(self))
+            ]
+        except (StateWasRead, IndexError, TypeError) as error:
+            raise SettingError(
+                f"{type(self).__name__} reads the mode or the state, so it has no mean square of its own. "
+                "If it only needs len(x), pass size=N."
+            ) from error
+        return math.fsum(integrals) / period
+
+    def scaled(self, factor: float) -> "Forcing":
+        """This forcing times a constant."""
+        return Scaled(self, factor)
+
+    def with_mean_square(self, mean_square: float = 1.0, size: int | None = None) -> "Forcing":
+        """This forcing, scaled so that the mean of |p|² is as given."""
+        present = self.mean_square(size)
+        if present == 0:
+            raise SettingError("the forcing is zero everywhere, so it cannot be scaled to a mean square")
+        return Scaled(self, math.sqrt(positive("mean_square", mean_square) / present))
+
+
+class Scaled(Forcing):
+    def __init__(self, forcing: Forcing, factor: float) -> None:
+        self.forcing = forcing
+        self.factor = factor
+        self.period = forcing.period
+        self.breakpoints = forcing.breakpoints
+        self.impulses = tuple((t, factor * np.asarray(weights)) for t, weights in forcing.impulses)
+
+    def value(self, t: float, mode: str, x: Array) -> ArrayLike:
+        return self.factor * np.asarray(self.forcing.value(t, mode, x))
+
+    def __repr__(self) -> str:
+        return f"{self.forcing!r}.scaled({self.factor!r})"
+
+
+@frozen(eq=False)
+class Drive:
+    """A forcing as attached to a model. `period` is what its own period is stretched to, if anything."""
+
+    forcing: Forcing
+    strength: float
+    period: float | None
+
+
+class StateWasRead(Exception):
+    """A forcing looked at a mode or a state that was withheld to learn whether it would."""
+
+
+def _refuse(*_: Any) -> Any:
+    raise StateWasRead
+
+
+class UnreadableMode(str):
+    __eq__ = __ne__ = __hash__ = __getitem__ = __int__ = startswith = endswith = _refuse
+
+
+class _UnreadableNumber:
+    __eq__ = __ne__ = __hash__ = __bool__ = __float__ = _refuse
+
+
+def unreadable_state(size: int) -> Array:
+    """A state that has a length, and fails on any use of its values."""
+    return np.full(size, _UnreadableNumber(), dtype=object)
+
+
+def period_of(forcing: Forcing) -> float:
+    """The period of a forcing that must have one."""
+    edges_of(forcing)
+    if forcing.period is None:
+        raise SettingError(
+            f"this needs a periodic forcing, and the period of {type(forcing).__name__} is None"
+        )
+    return float(forcing.period)
+
+
+def edges_of(forcing: Forcing) -> Array:
+    """The ends of the forcing's smooth pieces, from 0 to its period (infinity if it does not repeat)."""
+    if not isinstance(forcing, Forcing):
+        raise ModelError(f"expected an instance of a Forcing subclass, not {forcing!r}")
+    name, period = type(forcing).__name__, forcing.period
+    if period is not None and not (isinstance(period, numbers.Real) and 0 < period < math.inf):
+        raise ModelError(f"the period of {name} must be a positive number or None, not {period!r}")
+    end = math.inf if period is None else float(period)
+    try:
+        times = np.array([*forcing.breakpoints, *(t for t, _ in forcing.impulses)], dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"{name} needs numbers as breakpoints and (time, weights) pairs as impulses"
+        ) from None
+    if not np.all((times >= 0) & (times <= end)):
+        raise ModelError(
+            f"the breakpoints and impulses of {name} must lie in [0, {end}], not {times.tolist()}"
+        )
+    return np.unique([0.0, *times, end])
+
+
+def impulses_of(forcing: Forcing, size: int) -> list[tuple[float, Array]]:
+    """The forcing's impulses, checked against the model's size, with one on the wrap moved to time 0."""
+    impulses = []
+    for t, weights in forcing.impulses:
+        vector = np.asarray(weights, dtype=float)
+        if vector.shape != (size,) or not np.isfinite(vector).all():
+            name = type(forcing).__name__
+            raise ModelError(f"an impulse of {name} must have {size} finite weights, not {weights!r}")
+        impulses.append((0.0 if t == forcing.period else float(t), vector))
+    return impulses

@@ -1,0 +1,113 @@
+"""The three parts of an oscillator: how it flows, when it switches and where it lands."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from attrs import frozen
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+
+
+class Mode(ABC):
+    """Smooth motion, dx/dt = F(x).
+
+    A subclass writes `flow`. It must be pure: the same `x` gives the same answer. `jacobian` is optional.
+    """
+
+    @abstractmethod
+    def flow(self, x: Array) -> ArrayLike:
+        """dx/dt, of shape (N,), at the state `x` of shape (N,)."""
+
+    def jacobian(self, x: Array) -> ArrayLike:
+        """Optional: dF_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
+        raise NotImplementedError
+
+
+class Guard(ABC):
+    """A surface L(x) = 0 on which a transition fires.
+
+    A subclass writes `level`, and may set `direction`: +1 fires where L rises through zero, -1 where it
+    falls, 0 at either. With `catches_jumps`, it also fires when another transition's reset throws the
+    state across it. `enabled` and `gradient` are optional.
+    """
+
+    direction: int = 0
+    catches_jumps: bool = False
+
+    @abstractmethod
+    def level(self, x: Array) -> float:
+        """L(x), one number."""
+
+    def enabled(self, x: Array) -> bool:
+        """Asked at each crossing; where it is false, the crossing is passed over."""
+        return True
+
+    def gradient(self, x: Array) -> ArrayLike:
+        """Optional: dL/dx, of shape (N,). Worked out for you unless you override it."""
+        raise NotImplementedError
+
+
+class Reset(ABC):
+    """A jump of the state, x -> Φ(x). It need not be invertible.
+
+    A subclass writes `apply`. `jacobian` is optional.
+    """
+
+    @abstractmethod
+    def apply(self, x: Array) -> ArrayLike:
+        """The state just after the jump, of shape (N,)."""
+
+    def jacobian(self, x: Array) -> ArrayLike:
+        """Optional: dΦ_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
+        raise NotImplementedError
+
+
+@frozen
+class FunctionMode(Mode):
+    """A mode from a plain function `x -> dx/dt`."""
+
+    function: Callable[[Array], ArrayLike]
+
+    def flow(self, x: Array) -> ArrayLike:
+        return self.function(x)
+
+
+@frozen
+class FunctionGuard(Guard):
+    """A guard from a plain function `x -> L`, enabled where `when(x)` is true."""
+
+    function: Callable[[Array], float]
+    direction: int = 0
+    when: Callable[[Array], bool] | None = None
+    catches_jumps: bool = False
+
+    def level(self, x: Array) -> float:
+        return self.function(x)
+
+    def enabled(self, x: Array) -> bool:
+        return True if self.when is None else self.when(x)
+
+
+@frozen
+class FunctionReset(Reset):
+    """A reset from a plain function `x -> x after the jump`."""
+
+    function: Callable[[Array], ArrayLike]
+
+    def apply(self, x: Array) -> ArrayLike:
+        return self.function(x)
+
+
+class Timed(ABC):
+    """Marks a part that depends on time itself: engines call `at` in place of its main method."""
+
+    @abstractmethod
+    def at(self, t: Any, x: Array) -> Any:
+        """The flow, level or reset at time `t`."""
+
+
+def overrides(part: object, base: type, method: str) -> bool:
+    """Whether `part` has a `method` of its own, on its class or on the instance."""
+    return getattr(getattr(part, method), "__func__", None) is not getattr(base, method)
