@@ -1,0 +1,195 @@
+"""Finds the first crossing within a step.
+
+Each level is fitted along the step by a polynomial. Its Bernstein coefficients bound it, so an interval is
+halved until every level is seen either to stay on its side or to be monotonic there.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...arrays import EPSILON
+from ...system.watchers import Kind
+from ..workspace import SAMPLES, Status, Workspace
+from .calls import gauge_levels, inlined, is_enabled, levels, native, watched
+from .stepping import END, ERROR_5, FIRST_LEVEL_STAGE, NODES, load_fraction
+
+NO_CROSSING = 2.0
+
+_LAST = SAMPLES - 1
+_FRACTIONS = (1 + chebyshev.chebpts2(SAMPLES)) / 2
+_TAIL = np.linalg.inv(chebyshev.chebvander(2 * _FRACTIONS - 1, _LAST))[-2:].copy()
+_BERNSTEIN = np.linalg.inv(
+    [[math.comb(_LAST, k) * s**k * (1 - s) ** (_LAST - k) for k in range(SAMPLES)] for s in _FRACTIONS]
+).copy()
+_RESOLVED = 1e-3  # a fit's error, as a share of how much the level varies
+_NARROWEST = 2.0**-44
+_MOST_INTERVALS = 4000
+
+
+@inlined
+def is_clear(w: Workspace) -> bool:
+    """Whether the stages alone show that no level comes near zero, which spares the interpolant."""
+    first, count = watched(w)
+    for j in range(count):
+        watcher = w.watchers[first + j]
+        start, end = watcher.level, w.stage_levels[END, j]
+        bow, roughness = 0.0, 0.0
+        for stage in range(FIRST_LEVEL_STAGE, END):
+            change = w.stage_levels[stage, j] - start
+            bow = max(bow, abs(change - NODES[stage] * (end - start)))
+            roughness += ERROR_5[stage] * change
+        margin = min(watcher.side * (start - watcher.offset), watcher.side * (end - watcher.offset))
+        if not (margin > 3 * bow + watcher.blur and abs(roughness) <= _RESOLVED * (bow + abs(end - start))):
+            return False
+    return True
+
+
+@inlined
+def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
+    """Whether the signs at the ends of the sampled interval tell all about this level."""
+    start = w.samples[0, j]
+    variation, tail_0, tail_1 = 0.0, 0.0, 0.0
+    for k in range(1, SAMPLES):
+        change = w.samples[k, j] - start
+        variation = max(variation, abs(change))
+        tail_0 += _TAIL[0, k] * change
+        tail_1 += _TAIL[1, k] * change
+    tail = abs(tail_0) + abs(tail_1)
+    if tail != tail:  # undefined somewhere: close in on the part that is defined
+        return start != start or watcher.kind != Kind.GUARD
+    noise = watcher.noise + 4 * EPSILON * abs(start)
+    if variation <= noise:
+        return True
+    if tail > _RESOLVED * variation + noise:
+        return False
+    height = watcher.side * (start - watcher.offset)
+    nearest, previous, least_rise, most_rise = height, 0.0, math.inf, -math.inf
+    for row in range(1, SAMPLES):
+        control = 0.0
+        for k in range(1, SAMPLES):
+            control += _BERNSTEIN[row, k] * (w.samples[k, j] - start)
+        nearest = min(nearest, height + watcher.side * control)
+        least_rise, most_rise = min(least_rise, control - previous), max(most_rise, control - previous)
+        previous = control
+    margin = 16 * tail - 1e-13 * variation - noise
+    return nearest > 4 * tail or least_rise >= margin or most_rise <= -margin
+
+
+@inlined
+def _crossing(watcher: Any, start: float, end: float) -> int:
+    """The direction in which a level went through zero between these two values, or 0."""
+    start, end = start - watcher.offset, end - watcher.offset
+    if watcher.side == 0:
+        return 0 if not abs(end) > watcher.noise else (1 if end > 0 else -1)
+    if watcher.side * end < 0 and (abs(start) > watcher.noise or abs(end) > watcher.noise):
+        return -watcher.side
+    return 0
+
+
+@native
+def _root(w: Workspace, j: int, watcher: Any, low: float, high: float) -> float:
+    """The first fraction at which the level is zero or past it, by the Illinois method."""
+    side = watcher.side
+    near, far = side * (w.samples[0, j] - watcher.offset), side * (w.samples[_LAST, j] - watcher.offset)
+    if not near > 0:
+        return low
+    moved = 0
+    for attempt in range(200):
+        least_move = EPSILON * high
+        if high - low <= 2 * least_move:
+            break
+        middle = low + (high - low) * near / (near - far)
+        if not low <= middle <= high or (attempt > 12 and attempt % 2):
+            middle = (low + high) / 2
+        middle = min(max(middle, low + least_move), high - least_move)
+        load_fraction(w, middle)
+        levels(w, w.scratch[0])
+        value = side * (w.scratch[0, j] - watcher.offset)
+        if value > 0:
+            far *= 0.5 if moved == 1 else 1.0
+            low, near, moved = middle, value, 1
+        else:
+            near *= 0.5 if moved == -1 else 1.0
+            high, far, moved = middle, value, -1
+            if value == 0:
+                break
+    return high
+
+
+@native
+def _first_firing(w: Workspace, low: float, high: float) -> float:
+    """Where the first watcher fires in the sampled interval. If none does, note the sides they end on."""
+    r = w.run[0]
+    first, count = watched(w)
+    earliest = NO_CROSSING
+    for j in range(count):
+        watcher = w.watchers[first + j]
+        watcher.root = NO_CROSSING
+        direction = _crossing(watcher, w.samples[0, j], w.samples[_LAST, j])
+        if direction == 0 or direction == -watcher.direction:
+            continue
+        if watcher.side == 0 and watcher.kind == Kind.SIGN:
+            watcher.root, watcher.side = low, -direction
+        elif watcher.side == 0:  # leaving the surface that it started on is no crossing
+            load_fraction(w, low)
+            if direction == watcher.forbidden and is_enabled(w, watcher):
+                if not watcher.is_ambiguous:
+                    r.status, r.culprit = Status.STICKING, first + j
+                    return low
+                r.turned_back = first + j
+        else:
+            root = _root(w, j, watcher, low, high)
+            load_fraction(w, root)
+            if is_enabled(w, watcher):
+                watcher.root = root
+        earliest = min(earliest, watcher.root)
+    for j in range(count):
+        watcher = w.watchers[first + j]
+        if abs(w.samples[0, j] - watcher.offset) > 2 * watcher.blur:
+            watcher.has_left = True
+        if earliest != NO_CROSSING:
+            watcher.due = -watcher.side if watcher.root == earliest else 0
+            continue
+        direction = _crossing(watcher, w.samples[0, j], w.samples[_LAST, j])
+        if direction:
+            watcher.side, watcher.has_left = direction, False
+    return earliest
+
+
+@native
+def find_crossing(w: Workspace) -> float:
+    """The fraction of the step at which the first watchers fire, marking them `due`; or NO_CROSSING."""
+    r = w.run[0]
+    first, count = watched(w)
+    for j in range(count):
+        w.samples[0, j] = w.watchers[first + j].level
+    low, width, intervals = 0.0, 1.0, 0
+    while low < 1 and r.status == Status.RUNNING:
+        high = min(1.0, low + width)
+        for k in range(1, SAMPLES):
+            load_fraction(w, high if k == _LAST else low + (high - low) * _FRACTIONS[k])
+            levels(w, w.samples[k])
+        intervals += 1
+        is_simple = True
+        for j in range(count):
+            is_simple = is_simple and _is_simple(w, j, w.watchers[first + j])
+        if not is_simple and width > _NARROWEST and intervals < _MOST_INTERVALS:
+            if intervals == 4:
+                gauge_levels(w)
+            width /= 2
+            continue
+        fraction = _first_firing(w, low, high)
+        if fraction != NO_CROSSING:
+            return fraction
+        for j in range(count):
+            w.samples[0, j] = w.samples[_LAST, j]
+            if w.samples[0, j] != w.samples[0, j] and w.watchers[first + j].kind == Kind.GUARD:
+                r.status, r.culprit = Status.UNDEFINED_LEVEL, first + j
+                return low
+        low, width = high, 2 * width
+    if intervals > 8:  # the levels take part in step control
+        r.h = min(r.h, r.h_taken)
+    return NO_CROSSING

@@ -1,0 +1,273 @@
+"""What happens at an event: which transitions fire, in what order, and how the watching resumes."""
+
+import math
+from typing import Any
+
+from ...arrays import Array
+from ...system.watchers import Kind
+from ..workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
+from .calls import (
+    call,
+    copy,
+    flow,
+    gauge_levels,
+    is_enabled,
+    levels,
+    levels_at,
+    load_state,
+    native,
+    set_time,
+    watched,
+)
+
+_PILE = 1000  # this many events in next to no time are a pile-up
+_RECENT = 6  # groups of events
+
+
+@native
+def mark_touching(w: Workspace, lateness: float) -> bool:
+    """Mark as due every watcher that has come to its surface, to within rounding or `lateness` of a step."""
+    first, count = watched(w)
+    load_state(w)
+    is_any_due = False
+    for j in range(count):
+        watcher = w.watchers[first + j]
+        reach = 2 * watcher.blur + lateness * abs(watcher.level - watcher.start_level)
+        is_armed = watcher.has_left and watcher.side != 0 and watcher.side != watcher.direction
+        if (
+            is_armed
+            and not watcher.due
+            and abs(watcher.level - watcher.offset) <= reach
+            and is_enabled(w, watcher)
+        ):
+            watcher.due = -watcher.side
+        is_any_due = is_any_due or watcher.due != 0
+    return is_any_due
+
+
+@native
+def jump(w: Workspace, watcher: int, by_jump: bool, after: Array, is_kept: bool) -> bool:
+    """Move to `after`, keeping the old state in `x_new`. True if the state changed."""
+    r = w.run[0]
+    n = r.size
+    if is_kept:
+        row = w.event_log[r.logged_events]
+        r.logged_events += 1
+        row[EVENT_TIME], row[EVENT_WATCHER] = r.t, watcher
+        row[EVENT_STEP], row[EVENT_BY_JUMP] = r.total_logged_steps, by_jump
+        for i in range(n):
+            row[EVENT_HEADER + i], row[EVENT_HEADER + n + i] = w.x[i], after[i]
+    has_moved = False
+    for i in range(n):
+        has_moved = has_moved or after[i] != w.x[i]
+        w.x_new[i], w.x[i] = w.x[i], after[i]
+        w.low[i], w.high[i] = min(w.low[i], w.x[i]), max(w.high[i], w.x[i])
+        w.magnitude[i] = max(w.magnitude[i], abs(w.x[i]))
+    return has_moved
+
+
+@native
+def mark_jumped_over(w: Workspace, all_guards: bool) -> None:
+    """Mark as due the guards that catch jumps, if the jump from `x_new` to `x` went across them."""
+    r = w.run[0]
+    mode = w.modes[r.mode]
+    is_measured = False
+    for j in range(mode.guards):
+        guard = w.watchers[mode.first + j]
+        if not (all_guards or guard.catches_jumps) or guard.due or guard.fired_group == r.groups:
+            continue
+        if not is_measured:
+            is_measured = True
+            gauge_levels(w)
+            levels_at(w, w.x_new, w.scratch[0])
+            levels_at(w, w.x, w.scratch[1])
+        direction = 1 if w.scratch[1, j] > 0 else -1
+        has_crossed = -direction * w.scratch[0, j] > guard.blur and direction * w.scratch[1, j] > guard.blur
+        if has_crossed and direction != -guard.direction and is_enabled(w, guard):
+            guard.due, guard.by_jump = direction, True
+
+
+@native
+def _change_mode(w: Workspace, fired: Any) -> None:
+    """Go to the target mode, whose guards take over what was still due on other surfaces."""
+    r = w.run[0]
+    old, new = w.modes[r.mode], w.modes[fired.target]
+    r.mode = fired.target
+    load_state(w)
+    for j in range(old.first, old.first + old.guards):
+        pending = w.watchers[j]
+        for k in range(new.first, new.first + (new.guards if pending.due else 0)):
+            guard = w.watchers[k]
+            direction = pending.due * pending.orientation * guard.orientation
+            is_heir = guard.surface == pending.surface != fired.surface and guard.fired_group != r.groups
+            if is_heir and direction != -guard.direction and is_enabled(w, guard):
+                guard.due, guard.by_jump = direction, pending.by_jump
+        pending.due, pending.by_jump = 0, False
+
+
+@native
+def _pass_switches(w: Workspace) -> None:
+    r = w.run[0]
+    first, count = watched(w)
+    for k in range(first + w.modes[r.mode].guards, first + count):
+        watcher = w.watchers[k]
+        direction, watcher.due = watcher.due, 0
+        if direction == 0:
+            continue
+        watcher.is_triggered = True
+        if watcher.kind == Kind.SECTION:
+            jump(w, k, False, w.x, r.keeps_sections != 0)
+            distance = 0.0
+            for i in range(r.size):
+                distance = max(distance, abs(w.x[i] - w.section[0, i]) / w.section[2, i])
+            if r.t >= r.section_after and distance <= r.section_radius:
+                r.section_hits_left -= 1
+                if r.section_hits_left == 0:
+                    r.status = Status.AT_SECTION
+            continue
+        r.culprit = k
+        jump(w, k, False, w.x, r.keeps_steps != 0)
+        w.inputs[watcher.slot] = direction + (0 if watcher.kind == Kind.SIGN else w.inputs[watcher.slot])
+        if watcher.kind != Kind.SIGN:
+            w.watchers[k - direction].is_triggered = True
+
+
+@native
+def fire(w: Workspace) -> None:
+    """Apply all that is due: switches, then transitions in the order listed, each at most once."""
+    r = w.run[0]
+    _pass_switches(w)
+    source, last, j = r.mode, -1, 0
+    while j < w.modes[r.mode].guards:
+        index = w.modes[r.mode].first + j
+        guard = w.watchers[index]
+        j += 1
+        if not guard.due:
+            continue
+        load_state(w)
+        after = w.scratch[2]
+        copy(w.x, after, r.size)
+        if guard.reset:
+            call(w, guard.reset, guard.reset_data, after)
+        r.culprit = last = index
+        for i in range(r.size):
+            if not math.isfinite(after[i]):
+                r.status = Status.UNDEFINED_RESET if r.status != Status.RAISED else Status.RAISED
+                return
+        has_moved = jump(w, index, guard.by_jump != 0, after, r.keeps_events != 0)
+        guard.fired_group, guard.fired_direction = r.groups, guard.due
+        guard.fired_with_effect = has_moved or guard.target != r.mode
+        guard.due, guard.by_jump = 0, False
+        if guard.target != r.mode:
+            _change_mode(w, guard)
+        if has_moved:
+            mark_jumped_over(w, False)
+        j = 0
+    resume(w, r.mode != source)
+    _forbid(w, source, last)
+    _count_event(w)
+
+
+@native
+def _count_event(w: Workspace) -> None:
+    r = w.run[0]
+    r.pile_count += 1
+    if r.pile_count == _PILE:
+        if r.t - r.pile_start <= 1e-7 * max(r.pile_reference, 1e-2 * abs(r.t)) and r.status == Status.RUNNING:
+            r.status = Status.PILED_UP
+        r.pile_count, r.pile_start = 0, r.t
+
+
+@native
+def _relatch(w: Workspace, is_new_mode: bool) -> None:
+    """Set each switch whose level has jumped to the side it is now on."""
+    mode = w.modes[w.run[0].mode]
+    for _ in range(mode.count - mode.guards + 1):  # a switch may depend on an earlier one
+        gauge_levels(w)
+        levels(w, w.scratch[0])
+        is_settled = True
+        for j in range(mode.guards, mode.count):
+            watcher, level = w.watchers[mode.first + j], w.scratch[0, j]
+            is_on_its_way = watcher.is_triggered and abs(level) <= 4 * watcher.blur
+            if level == level and (is_new_mode or level != watcher.level) and not is_on_its_way:
+                latch = old = w.inputs[watcher.slot]
+                if watcher.kind == Kind.SIGN:
+                    latch = (level > 0) - (level < 0)
+                elif watcher.kind == Kind.FLOOR_BELOW and abs(level) < 1e15:
+                    is_at_ceiling = watcher.is_triggered and abs(level - 1) <= 4 * watcher.blur
+                    latch = old if is_at_ceiling else old + math.floor(level)
+                w.inputs[watcher.slot] = latch
+                is_settled = is_settled and latch == old
+            watcher.level = level
+        if is_settled:
+            return
+        is_new_mode = False
+
+
+@native
+def resume(w: Workspace, is_new_mode: bool) -> None:
+    """After a start, a jump or a breakpoint: take the rates anew, and note each watcher's side."""
+    r = w.run[0]
+    first, count = watched(w)
+    _relatch(w, is_new_mode)
+    flow(w, w.rates[0])
+    r.has_jumped, r.is_noisy = True, False
+    r.groups += 1
+    for i in range(r.size):
+        if not math.isfinite(w.rates[0, i]) and r.status == Status.RUNNING:
+            r.status = Status.UNDEFINED_FLOW
+    for j in range(count):
+        watcher, level = w.watchers[first + j], w.scratch[0, j]
+        # On its surface, a level is measured from where it starts, so that the smallest hop off it is seen.
+        is_on_surface = abs(level) <= (4 if watcher.is_triggered else 1) * watcher.blur
+        watcher.level = watcher.start_level = level
+        watcher.offset = level if is_on_surface else 0.0
+        watcher.has_left = not is_on_surface
+        watcher.is_triggered, watcher.forbidden = False, 0
+        if watcher.kind == Kind.SIGN:
+            watcher.side = int(w.inputs[watcher.slot])
+        elif watcher.kind == Kind.FLOOR_BELOW or watcher.kind == Kind.FLOOR_ABOVE:
+            watcher.side = 1 if watcher.kind == Kind.FLOOR_BELOW else -1
+        else:
+            watcher.side = 0 if is_on_surface else (1 if level > 0 else -1)
+        if level != level and watcher.kind == Kind.GUARD and r.status == Status.RUNNING:
+            r.status, r.culprit = Status.UNDEFINED_LEVEL, first + j
+
+
+@native
+def _forbid(w: Workspace, source: int, last: int) -> None:
+    """For guards that the state has landed on, note the way through that would mean sticking or sliding."""
+    r = w.run[0]
+    mode = w.modes[r.mode]
+    is_measured = False
+    for j in range(mode.guards):
+        guard = w.watchers[mode.first + j]
+        if guard.side != 0:
+            continue
+        guard.is_ambiguous = False
+        if guard.fired_with_effect and r.groups - guard.fired_group <= _RECENT:
+            if not is_measured:
+                is_measured = True
+                _look_ahead(w)
+            # It came to rest on a guard that has just fired, as a ball does that has no bounce left.
+            if guard.fired_direction * (w.scratch[1, j] - guard.level) <= guard.blur:
+                guard.forbidden = guard.fired_direction
+        if last >= 0 and guard.target == source != r.mode and guard.surface == w.watchers[last].surface:
+            back = -w.watchers[last].fired_direction * w.watchers[last].orientation * guard.orientation
+            if guard.forbidden == 0:  # going straight back is chattering, unless the guard has no direction
+                guard.forbidden = back
+                guard.is_ambiguous = guard.direction == 0 and not guard.is_only_flat_exit
+
+
+@native
+def _look_ahead(w: Workspace) -> None:
+    """Put into scratch[1] the levels a moment further along the flow."""
+    moment = math.inf
+    for i in range(len(w.x)):
+        if w.rates[0, i] != 0 and w.magnitude[i] > 0:
+            moment = min(moment, 1e-7 * w.magnitude[i] / abs(w.rates[0, i]))
+    moment = min(moment, 1e-4 * w.run[0].h)
+    for i in range(len(w.x)):
+        w.inputs[i] = w.x[i] + moment * w.rates[0, i]
+    set_time(w, moment)
+    levels(w, w.scratch[1])

@@ -1,0 +1,114 @@
+"""Simulation for users: one path, or many."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from ..arrays import finite, positive
+from ..errors import HybridOscError, SettingError
+from ..model.automaton import Automaton, Engine, State, require_state
+from ..results.path import Events, Path
+from ..system.system import System
+from .ensemble import map_members, progress_bar
+from .run import Run
+
+
+def simulate(
+    automaton: Automaton,
+    duration: float,
+    start: State | None,
+    dense: bool,
+    tolerance: float,
+    engine: Engine,
+    start_time: float,
+) -> Path:
+    start = automaton.initial if start is None else require_state(automaton, start, "the start")
+    _check(duration, tolerance)
+    run = Run(System(automaton, engine, start), tolerance, keeps_steps=dense, keeps_events=True)
+    settings = {"duration": duration, "dense": dense, "tolerance": tolerance, "engine": engine}
+    return _follow(run, start, finite("start_time", start_time), settings, shows_progress=True)
+
+
+def simulate_ensemble(
+    automaton: Automaton,
+    duration: float,
+    starts: Sequence[State],
+    dense: bool = False,
+    *,
+    tolerance: float = 1e-10,
+    engine: Engine = "auto",
+    executor: Executor | None = None,
+) -> list[Path | HybridOscError]:
+    """Simulate from each of `starts`, on all cores or on `executor`.
+
+    A member that fails stands in the list as its error, which keeps the path so far in `.path`.
+    """
+    starts = [require_state(automaton, start, f"start {k}") for k, start in enumerate(starts)]
+    _check(duration, tolerance)
+    system = System(automaton, engine)
+    settings = {"duration": duration, "dense": dense, "tolerance": tolerance, "engine": engine}
+    return map_members(partial(_members, system, settings), starts, system, executor, "simulating")
+
+
+def _members(system: System, settings: dict, starts: Sequence[State]) -> list[Path | HybridOscError]:
+    run = Run(system, settings["tolerance"], keeps_steps=settings["dense"], keeps_events=True)
+    outcomes: list[Path | HybridOscError] = []
+    for start in starts:
+        try:
+            outcomes.append(_follow(run, start, 0.0, settings, shows_progress=False))
+        except HybridOscError as error:
+            outcomes.append(error)
+    return outcomes
+
+
+def _check(duration: float, tolerance: float) -> None:
+    if finite("duration", duration) < 0:
+        raise SettingError(
+            f"duration must not be negative, and is {duration!r}: resets cannot be run backwards"
+        )
+    require_tolerance(tolerance)
+
+
+def require_tolerance(tolerance: float) -> float:
+    if not 1e-15 <= positive("tolerance", tolerance) <= 1e-2:
+        raise SettingError(f"tolerance must lie between 1e-15 and 1e-2, not {tolerance!r}")
+    return tolerance
+
+
+def _follow(run: Run, start: State, start_time: float, settings: dict, shows_progress: bool) -> Path:
+    run.start(run.system.mode_index(start.mode), start.x, start_time)
+    end = start_time + settings["duration"]
+    try:
+        with progress_bar(100, "simulating", shows_progress) as bar:
+            run.advance(
+                end, on_pause=lambda: bar.update(int(100 * (run.t - start_time) / (end - start_time)) - bar.n)
+            )
+    except HybridOscError as error:
+        error.path = _path(run, start, start_time, settings)
+        raise
+    return _path(run, start, start_time, settings)
+
+
+def _path(run: Run, start: State, start_time: float, settings: dict) -> Path:
+    system = run.system
+    track = run.track() if settings["dense"] else None
+    log = track.events if track else run.events()
+    transitions = np.array([*(watcher.transition for watcher in system.watchers), -1], dtype=np.int32)[
+        log.watchers
+    ]
+    kept = transitions >= 0
+    return Path(
+        automaton=system.automaton,
+        start=start,
+        final=system.state(run.mode, run.x),
+        start_time=start_time,
+        end_time=run.t,
+        events=Events(
+            system.automaton, log.times[kept], transitions[kept], log.before[kept], log.after[kept]
+        ),
+        track=track,
+        settings=settings,
+        engine=run.report,
+    )

@@ -1,0 +1,75 @@
+"""What a run leaves behind, as arrays."""
+
+import numpy as np
+from attrs import frozen
+from numpy.polynomial import chebyshev
+
+from ..arrays import Array
+from ..curves import Curve
+from . import workspace as layout
+
+_TO_CHEBYSHEV = np.array(
+    [
+        np.pad(chebyshev.chebpow([0.5, 0.5], power), (0, layout.TERMS - 1 - power))
+        for power in range(layout.TERMS)
+    ]
+).T
+
+
+@frozen(eq=False)
+class EventLog:
+    """One entry for each firing. `steps` is how many kept steps came before it."""
+
+    times: Array
+    watchers: Array
+    steps: Array
+    by_jump: Array
+    before: Array
+    after: Array
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> "EventLog":
+        before, after = np.hsplit(rows[:, layout.EVENT_HEADER :], 2)
+        return cls(
+            rows[:, layout.EVENT_TIME],
+            rows[:, layout.EVENT_WATCHER].astype(int),
+            rows[:, layout.EVENT_STEP].astype(int),
+            rows[:, layout.EVENT_BY_JUMP] != 0,
+            before,
+            after,
+        )
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def select(self, which: Array) -> "EventLog":
+        columns = (self.times, self.watchers, self.steps, self.by_jump, self.before, self.after)
+        return EventLog(*(column[which] for column in columns))
+
+
+@frozen(eq=False)
+class Track:
+    """A dense run: the state along each step, the mode and switches that held there, and the events."""
+
+    curve: Curve
+    modes: Array
+    latches: Array
+    events: EventLog
+
+    @classmethod
+    def from_rows(cls, steps: Array, size: int, events: EventLog) -> "Track":
+        split = steps.shape[1] - layout.TERMS * size
+        powers = steps[:, split:].reshape(len(steps), layout.TERMS, size)
+        curve = Curve(steps[:, layout.STEP_START], steps[:, layout.STEP_WIDTH], _TO_CHEBYSHEV @ powers)
+        return cls(
+            curve, steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy(), events
+        )
+
+    @property
+    def duration(self) -> float:
+        return float(self.curve.widths.sum())
+
+    @property
+    def junctions(self) -> Array:
+        """The steps that begin with an event."""
+        return np.unique(self.events.steps)

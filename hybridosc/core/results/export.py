@@ -1,0 +1,149 @@
+"""Result files. docs/formats.md describes them, and they are a promise: add fields, never change one."""
+
+import csv
+import io
+import json
+import math
+import numbers
+import os
+import re
+import shutil
+import uuid
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import SettingError
+
+if TYPE_CHECKING:
+    from .result import Result
+
+FORMAT_VERSION = 1
+
+# What a spreadsheet would take for a formula, a number, a truth value or a date.
+_NOT_PLAIN_TEXT = re.compile(
+    r"[\W\d]|(true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\s\-/.]*\d+)$", re.IGNORECASE
+)
+
+
+def save(result: "Result", path: str | os.PathLike[str]) -> None:
+    writers: dict[str, Callable[[Result], bytes]] = {".csv": _csv, ".json": _json, ".npz": _npz}
+    suffix = Path(path).suffix.lower()
+    if suffix not in writers:
+        raise SettingError(
+            f"cannot tell the format of {os.fspath(path)!r}: end its name in .csv, .json or .npz"
+        )
+    write_whole(path, writers[suffix](result))
+
+
+def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write beside the target and then rename, so that a failure cannot leave half a file."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def document(result: "Result") -> dict[str, Any]:
+    """All that a JSON or NPZ file holds."""
+    automaton, table = result.automaton, result.table()
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": type(result).__name__,
+        "model": {
+            "name": automaton.name,
+            "variables": automaton.variables,
+            "parameters": automaton.parameters,
+        },
+        "engine": {"name": result.engine.name, "reason": result.engine.reason},
+        "settings": result.settings,
+        "residuals": result.residuals,
+        "headings": [heading for heading, _ in table],
+        "columns": [np.asarray(column) for _, column in table],
+        "data": {name: np.asarray(value) for name, value in result.data().items()},
+    }
+
+
+def jsonable(value: Any) -> Any:
+    """`value` in strict JSON's terms: non-finite numbers become text, and other objects their repr."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or isinstance(value, str | bool | int):
+        return value
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else str(float(value))
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return repr(value)
+
+
+def _json(result: "Result") -> bytes:
+    return json.dumps(jsonable(document(result)), allow_nan=False).encode()
+
+
+def _npz(result: "Result") -> bytes:
+    header = document(result)
+    arrays = {f"column_{k}": column for k, column in enumerate(header.pop("columns"))} | header.pop("data")
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, format_version=FORMAT_VERSION, header=json.dumps(jsonable(header)), **arrays)
+    return buffer.getvalue()
+
+
+def _csv(result: "Result") -> bytes:
+    def cell(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _NOT_PLAIN_TEXT.match(value) else value
+
+    headings, columns = zip(*result.table(), strict=True)
+    rows = zip(*(np.asarray(column).tolist() for column in columns), strict=True)
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(map(cell, row) for row in [headings, *rows])
+    text = buffer.getvalue()
+    # Spreadsheets take a file for UTF-8 only if it starts with the byte-order mark.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The contents of a saved .json or .npz result, with its columns and data as arrays."""
+    try:
+        if Path(path).suffix.lower() == ".npz":
+            with np.load(path) as file:
+                arrays = dict(file)
+            content = json.loads(str(arrays.pop("header")))
+            content["columns"] = [arrays.pop(f"column_{k}") for k in range(len(content["headings"]))]
+            content["data"] = {name: array for name, array in arrays.items() if name != "format_version"}
+        else:
+            content = json.loads(Path(path).read_bytes())
+        if (version := content["format_version"]) <= FORMAT_VERSION:
+            content["columns"] = [_array(column) for column in content["columns"]]
+            content["data"] = {name: _array(value) for name, value in content["data"].items()}
+            content["residuals"] = {name: float(value) for name, value in content["residuals"].items()}
+            return content
+    except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise SettingError(f"{os.fspath(path)!r} is not a .json or .npz result of hybridosc") from error
+    raise SettingError(f"{os.fspath(path)!r} has format version {version}; upgrade hybridosc to read it")
+
+
+def _array(value: Any) -> Any:
+    array = np.asarray(value)
+    if array.dtype.kind == "U" and all(
+        not isinstance(item, str) or item in ("nan", "inf", "-inf")
+        for item in np.array(value, dtype=object).flat
+    ):
+        return np.array(value, dtype=object).astype(float)
+    return array

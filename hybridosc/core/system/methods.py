@@ -1,0 +1,109 @@
+"""The user's methods as functions of an input row, with the shapes of their answers checked."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from ..model.automaton import Automaton, describe_transition, drives_of
+from ..model.parts import FunctionGuard, Guard, Timed, overrides
+from ..tracing.values import Traced
+
+Method = Callable[[Array], Array]
+
+
+class Methods:
+    """Each method takes a row that starts [x, t, clocks, strengths], of floats or of tracing values.
+
+    `flows` and `levels` go by mode; `conditions` and `resets` by transition, with None where there is none.
+    """
+
+    def __init__(self, automaton: Automaton) -> None:
+        self.automaton = automaton
+        self.size = len(automaton.variables)
+        self.exits = [
+            [index for index, transition in enumerate(automaton.transitions) if transition.source == name]
+            for name in automaton.modes
+        ]
+        indices = range(len(automaton.transitions))
+        self.flows = [self._flow(name) for name in automaton.modes]
+        self.levels = [self._levels(exits) for exits in self.exits]
+        self.conditions = [self._condition(index) for index in indices]
+        self.resets = [self._reset(index) for index in indices]
+
+    def _bind(self, part: Any, method: str, size: int, place: str) -> Method:
+        n, place = self.size, f"{type(part).__name__}.{method} of {place}"
+        if isinstance(part, Timed) and method != "enabled":
+            return lambda row: checked(part.at(row[n], row[:n].copy()), size, place)
+        call = getattr(part, method)
+        return lambda row: checked(call(row[:n].copy()), size, place)
+
+    def _flow(self, name: str) -> Method:
+        n, drives = self.size, drives_of(self.automaton)
+        free = self._bind(self.automaton.modes[name], "flow", n, f"mode {name!r}")
+
+        def forced(row: Array) -> Array:
+            rates = free(row)
+            for clock, drive in enumerate(drives, start=n + 1):
+                push = drive.forcing.value(row[clock], name, row[:n].copy())
+                rates = (
+                    rates
+                    + checked(push, n, f"{type(drive.forcing).__name__}.value") * row[clock + len(drives)]
+                )
+            return rates
+
+        return forced if drives else free
+
+    def _levels(self, exits: list[int]) -> Method:
+        levels = [
+            self._bind(
+                self.automaton.transitions[i].guard, "level", 1, describe_transition(self.automaton, i)
+            )
+            for i in exits
+        ]
+        if len(levels) == 1:
+            return levels[0]
+        return lambda row: np.array([level(row)[0] for level in levels])
+
+    def _condition(self, index: int) -> Method | None:
+        guard = self.automaton.transitions[index].guard
+        if not overrides(guard, Guard, "enabled") or (type(guard) is FunctionGuard and guard.when is None):
+            return None
+        return self._bind(guard, "enabled", 1, describe_transition(self.automaton, index))
+
+    def _reset(self, index: int) -> Method | None:
+        reset = self.automaton.transitions[index].reset
+        return (
+            None
+            if reset is None
+            else self._bind(reset, "apply", self.size, describe_transition(self.automaton, index))
+        )
+
+
+def checked(answer: Any, size: int, place: str) -> Array:
+    """A method's answer as a vector of `size` real numbers or tracing values."""
+    if type(answer) is list and len(answer) == size and all(isinstance(item, float) for item in answer):
+        return np.array(answer)
+    try:
+        vector = np.asarray(answer)
+    except ValueError:
+        raise ModelError(
+            f"{place} must return {size} number(s), but returned the ragged {answer!r}"
+        ) from None
+    if vector.shape != (size,) and not (size == 1 and vector.ndim == 0):
+        found = "None; is a return missing?" if answer is None else f"shape {vector.shape}"
+        raise ModelError(f"{place} must return {size} number(s), in shape ({size},), but returned {found}")
+    vector = vector.reshape(size)
+    if vector.dtype.kind in "fiub":
+        return vector.astype(float)
+    if vector.dtype == object and all(
+        isinstance(item, Traced | np.ndarray) or _is_real(item) for item in vector
+    ):
+        return vector
+    raise ModelError(f"{place} must return real numbers, but returned {answer!r}")
+
+
+def _is_real(item: Any) -> bool:
+    return hasattr(item, "__float__") and not isinstance(item, complex)

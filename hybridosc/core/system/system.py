@@ -1,0 +1,242 @@
+"""A model as it is at this moment, in the form that engines and analyses work on."""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError, SettingError, unknown_name
+from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of
+from ..model.forcing import edges_of
+from ..tracing.values import Untraceable
+from .functions import Function
+from .methods import Methods
+from .program import Program, plain_program, traced_program
+from .watchers import Kind, Surface, Watcher, identify_surfaces
+
+
+class System:
+    """The functions of an automaton, traced if they can be, and the levels watched in each mode.
+
+    Every analysis builds its own, so a changed attribute, closure or global is always seen.
+    """
+
+    def __init__(
+        self,
+        automaton: Automaton,
+        engine: Engine = "auto",
+        start: State | None = None,
+        frozen_time: float | None = None,
+    ) -> None:
+        if engine not in get_args(Engine):
+            raise SettingError(unknown_name("engine", engine, get_args(Engine)))
+        self.automaton = automaton
+        self.engine = engine
+        self.start = start or automaton.initial
+        self.size = len(automaton.variables)
+        self.mode_names = list(automaton.modes)
+        self.drives = drives_of(automaton)
+        self.clock_edges = {self.size + 1 + k: edges_of(drive.forcing) for k, drive in enumerate(self.drives)}
+        self.frozen_time = frozen_time
+        self.methods = Methods(automaton)
+        inputs = np.array(
+            [0.0] * (self.size + 1 + len(self.drives)) + [drive.strength for drive in self.drives]
+        )
+        self.program = self.plain = plain_program(self.methods, inputs)
+        self._probes = probe_states(self.start.x)
+        self._check_start()
+        self.untraced_because = "you chose it" if engine == "python" else self._try_tracing(inputs)
+        if self.untraced_because and engine == "native":
+            raise ModelError(f"the native engine cannot run this model: {self.untraced_because}")
+
+    @property
+    def is_traced(self) -> bool:
+        return self.program.tape is not None
+
+    @cached_property
+    def watchers(self) -> list[Watcher]:
+        """Mode by mode: its guards as listed, its switches, and a place for a section."""
+        watchers = []
+        for mode, exits in enumerate(self.methods.exits):
+            watchers += [
+                Watcher(Kind.GUARD, mode, column, transition) for column, transition in enumerate(exits)
+            ]
+            watchers += self.program.switches[mode]
+            watchers.append(Watcher(Kind.SECTION, mode, self.program.levels[mode].size))
+        return watchers
+
+    @cached_property
+    def latch_slots(self) -> Array:
+        return np.unique([watcher.slot for watcher in self.watchers if watcher.slot >= 0]).astype(np.int64)
+
+    @cached_property
+    def surfaces(self) -> list[Surface]:
+        """By transition."""
+        levels: dict[int, Array] = {}
+        for mode, exits in enumerate(self.methods.exits):
+            values = quietly(self.plain.levels[mode], self._probe_rows(self.plain))
+            levels.update(zip(exits, values.T, strict=True))
+        return identify_surfaces([levels[index] for index in sorted(levels)])
+
+    def mode_index(self, name: str) -> int:
+        return self.mode_names.index(name)
+
+    def target(self, transition: int) -> int:
+        return self.mode_index(self.automaton.transitions[transition].target)
+
+    def state(self, mode: int, x: Array) -> State:
+        return State(self.mode_names[mode], x)
+
+    def describe(self, watcher: Watcher) -> str:
+        if watcher.kind == Kind.GUARD:
+            return describe_transition(self.automaton, watcher.transition)
+        return f"a switch inside the flow of mode {self.mode_names[watcher.mode]!r}"
+
+    def where(self, mode: int, x: Array) -> str:
+        return f"in mode {self.mode_names[mode]!r} at {describe_state(self.automaton, x)}"
+
+    def frozen_at(self, time: float) -> "System":
+        """This system with its clock stopped, for a model whose dependence on time is over."""
+        frozen = copy.copy(self)
+        frozen.frozen_time = time
+        return frozen
+
+    def rows(self, x: Array, latches: Array | None = None, program: Program | None = None) -> Array:
+        """Input rows for the states `x`, of shape (K, N)."""
+        rows = np.tile((program or self.program).inputs, (len(x), 1))
+        rows[:, : self.size] = x
+        rows[:, self.size] = self.frozen_time or 0.0
+        if latches is not None:
+            rows[:, self.latch_slots] = latches
+        return rows
+
+    def latch(self, mode: int, rows: Array) -> Array:
+        """Set the switches in `rows` to the sides that the states are on."""
+        switches = self.program.switches[mode]
+        for _ in range(len(switches)):  # a switch may depend on an earlier one
+            before, levels = rows.copy(), np.nan_to_num(self.program.levels[mode](rows))
+            for switch in switches:
+                if switch.kind == Kind.SIGN:
+                    rows[:, switch.slot] = np.sign(levels[:, switch.column])
+                elif switch.kind == Kind.FLOOR_BELOW:
+                    rows[:, switch.slot] += np.floor(levels[:, switch.column])
+            if np.array_equal(before, rows):
+                break
+        return rows
+
+    def fingerprint(self, states: Sequence[tuple[int, Array]]) -> Array:
+        """What the model's own methods give at and near some states. It changes when the model does."""
+        values = [[float(transition.guard.direction) for transition in self.automaton.transitions]]
+        for mode in sorted({mode for mode, _ in states}):
+            x = np.array([x for of_mode, x in states if of_mode == mode])
+            rows = self._with_times(self.rows(np.vstack([x, probe_states(x[0])[:2]]), program=self.plain))
+            functions = self.plain.functions_of(mode, self.methods.exits[mode])
+            values += [quietly(function, rows).ravel().tolist() for function in functions]
+        return np.concatenate(values)
+
+    def _check_start(self) -> None:
+        """Call the start's own methods once, so that whatever they raise reaches the user as it is."""
+        mode, (row,) = self.mode_index(self.start.mode), self.rows(self.start.x[None])
+        with np.errstate(all="ignore"):
+            for method in (self.methods.flows[mode], self.methods.levels[mode]):
+                if not np.array_equal(method(row), method(row), equal_nan=True):
+                    raise ModelError(
+                        f"the flow or a guard is not pure: two calls {self.where(mode, self.start.x)} gave different "
+                        "answers. Take random numbers and stored state out of the model's methods."
+                    )
+
+    def _try_tracing(self, inputs: Array) -> str:
+        """Switch to the traced program, or say why not."""
+        rows = self._probe_rows(self.plain)
+        expected = [quietly(function, rows) for function in self.plain.functions()]
+        try:
+            with np.errstate(all="ignore"):
+                self.program = traced_program(self.methods, inputs, self.clock_edges)
+            rows = self._probe_rows(self.program)
+            for mode in range(len(self.mode_names)):
+                self.latch(mode, rows)
+            for function, values in zip(self.program.functions(), expected, strict=True):
+                if not agree(function(rows)[:, : values.shape[1]], values):
+                    raise Untraceable("its trace and its plain values differ")
+        except Exception as error:
+            self.program = self.plain
+            cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error
+            detail = str(cause) if isinstance(cause, Untraceable) else f"{type(cause).__name__}: {cause}"
+            return f"the model cannot be traced: {detail}"
+        return ""
+
+    def _probe_rows(self, program: Program) -> Array:
+        rows = self._with_times(self.rows(self._probes, program=program))
+        for clock, by_slot in (program.tape.piece_values if program.tape else {}).items():
+            piece = np.searchsorted(self.clock_edges[clock], rows[:, clock], "right") - 1
+            for slot, values in by_slot.items():
+                rows[:, slot] = values[piece]
+        return rows
+
+    def _with_times(self, rows: Array) -> Array:
+        fractions = (0.137 + 0.618034 * np.arange(len(rows))) % 1
+        rows[:, self.size] = 10 * fractions
+        for clock, edges in self.clock_edges.items():
+            rows[:, clock] = fractions * (edges[-1] if math.isfinite(edges[-1]) else edges[-2] + 1)
+        return rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        states = [(mode, self.start.x) for mode in range(len(self.mode_names))]
+        return _rebuild, (
+            self.automaton,
+            self.engine,
+            self.start,
+            self.frozen_time,
+            states,
+            self.fingerprint(states),
+        )
+
+
+class ChangedInTransit(ModelError):
+    """Another process sees a different model than the one that sent it."""
+
+
+def _rebuild(
+    automaton: Automaton, engine: Engine, start: State, time: float | None, states: Any, sent: Array
+) -> System:
+    system = System(automaton, engine, start, time)
+    if not unchanged(system.fingerprint(states), sent):
+        raise ChangedInTransit(
+            "the model gives other values in a worker process than here. It probably reads a module's global "
+            "that was changed after import; make that an attribute of the model."
+        )
+    return system
+
+
+def probe_states(x: Array) -> Array:
+    """A few unremarkable states near `x`; the last is midway between the first two."""
+    spread = np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
+    probes = x + spread * np.random.default_rng(0).uniform(-0.7, 0.7, (4, len(x)))
+    return np.vstack([probes, (probes[0] + probes[1]) / 2])
+
+
+def quietly(function: Function, rows: Array) -> Array:
+    """Values at states that the model may never visit, where its own errors mean nothing."""
+    try:
+        return function(rows)
+    except ModelError:
+        raise
+    except Exception:
+        if len(rows) == 1:
+            return np.full((1, function.size), np.nan)
+        return np.vstack([quietly(function, row[None]) for row in rows])
+
+
+def agree(values: Array, expected: Array) -> bool:
+    known = np.isfinite(expected)
+    size = np.max(np.abs(expected), axis=0, where=known, initial=0)
+    with np.errstate(all="ignore"):
+        return bool(np.all(np.abs(values - expected) <= 1e-9 * size, where=known))
+
+
+def unchanged(fingerprint: Array, earlier: Array) -> bool:
+    return fingerprint.shape == earlier.shape and np.allclose(fingerprint, earlier, 1e-11, 0, equal_nan=True)

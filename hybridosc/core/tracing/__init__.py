@@ -1,0 +1,1 @@
+"""Turns plain NumPy methods into expressions, by calling them with tracing values."""
