@@ -1,0 +1,1 @@
+"""Analyses: each module holds one strategy and its result."""

@@ -1,0 +1,59 @@
+"""What an analysis is, and how analyses compose."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from attrs import Attribute, asdict, frozen
+
+from ..core.errors import AccuracyError
+
+
+class Analysis(ABC):
+    """Settings, and one verb.
+
+    A subclass writes `run`. To accept the result of any earlier stage, begin it with
+    `LimitCycle.of(subject)` or `PhaseResponse.of(subject)`, which fill in the stages between.
+    """
+
+    @abstractmethod
+    def run(self, subject: Any) -> Any:
+        """Analyse `subject`: an automaton, or the result of an earlier stage."""
+
+    def __or__(self, following: "Analysis") -> "Analysis":
+        return Pipeline(self, following) if isinstance(following, Analysis) else NotImplemented
+
+
+@frozen
+class Pipeline(Analysis):
+    """`first | second`: runs the first, and hands its result to the second."""
+
+    first: Analysis
+    second: Analysis
+
+    def run(self, subject: Any = None) -> Any:
+        return self.second.run(self.first.run(subject))
+
+
+def settings_of(analysis: Any) -> dict[str, Any]:
+    """What a result records of the analysis that made it. An executor changes no result, and is left out."""
+    settings = asdict(analysis, recurse=False, filter=lambda field, _: field.name != "executor")
+    return {"analysis": type(analysis).__name__, **settings}
+
+
+def must_be(check: Callable[[str, Any], Any]) -> Callable[[Any, "Attribute[Any]", Any], None]:
+    """An attrs validator from one of the checks in `core.arrays`. None passes where it is the default."""
+
+    def validate(_: Any, field: "Attribute[Any]", value: Any) -> None:
+        if not (value is None and field.default is None):
+            check(field.name, value)
+
+    return validate
+
+
+def require_small(residuals: dict[str, float], limit: float, advice: str) -> None:
+    for name, value in residuals.items():
+        if not value <= limit:
+            raise AccuracyError(
+                f"the {name} residual is {value:.1e}, above the limit of {limit:.0e}. {advice}"
+            )

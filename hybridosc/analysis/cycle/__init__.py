@@ -1,0 +1,1 @@
+"""Finding a cycle, judging its stability and following it through a parameter."""

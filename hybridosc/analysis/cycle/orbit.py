@@ -1,0 +1,77 @@
+"""What the later analyses need to know of a cycle, and users need not."""
+
+import numpy as np
+from attrs import frozen
+
+from ...core.arrays import Array
+from ...core.curves import PeriodicCurve
+from ...core.derivatives.along import switching_steps
+from ...core.engine.run import Section
+from ...core.engine.track import Track
+from ...core.errors import ModelError
+from ...core.model.automaton import Automaton, Engine, State
+from ...core.system.system import System, unchanged
+from .origin import find_origin, rotated, time_of
+from .search import Found
+
+
+@frozen(eq=False)
+class Orbit:
+    """A closed track that starts at phase 0, and a section across it far from any event.
+
+    The orbit's other crossings of that section are at least `separation` away in space, and the return may
+    come `window` early without being mistaken for one. `contraction` is the largest nontrivial |multiplier|.
+    """
+
+    track: Track
+    curve: PeriodicCurve
+    section: Section
+    section_phase: float
+    window: float
+    separation: float
+    contraction: float
+    tolerance: float
+    engine: Engine
+    frozen_time: float | None
+    fingerprint: Array
+
+    @classmethod
+    def of(cls, system: System, found: Found, tolerance: float) -> "Orbit":
+        lap, scale = found.lap, found.lap.section.scale
+        origin = find_origin(system, lap.track, scale)
+        track = rotated(lap.track, origin)
+        return cls(
+            track=track,
+            curve=PeriodicCurve(track.curve, lap.period, switching_steps(system, track, scale)),
+            section=lap.section,
+            section_phase=-time_of(lap.track, origin) % lap.period,
+            window=lap.window,
+            separation=float(lap.section.distance(lap.crossings[:-1]).min(initial=np.inf)),
+            contraction=found.contraction,
+            tolerance=tolerance,
+            engine=system.engine,
+            frozen_time=system.frozen_time,
+            fingerprint=system.fingerprint(_landmarks(track)),
+        )
+
+    @property
+    def scale(self) -> Array:
+        return self.section.scale
+
+    def system(self, automaton: Automaton, forced: Automaton | None = None) -> System:
+        """The model as it is now, which must still be the one that this is an orbit of; or its `forced` form."""
+        start = State(list(automaton.modes)[self.section.mode], self.section.point)
+        system = System(automaton, self.engine, start, self.frozen_time)
+        if not unchanged(system.fingerprint(_landmarks(self.track)), self.fingerprint):
+            raise ModelError(
+                "the model has changed since this cycle was found (an attribute, closure or global). "
+                "Run the analysis on the model itself, so that the cycle is found anew."
+            )
+        return system if forced is None else System(forced, self.engine, start, self.frozen_time)
+
+
+def _landmarks(track: Track) -> list[tuple[int, Array]]:
+    steps = np.unique(np.linspace(0, len(track.curve) - 1, 12).astype(int))
+    befores = track.junctions[:24] - 1
+    x = np.vstack([track.curve.at(steps, 0.5), track.curve.at(befores, 1.0)])
+    return list(zip(track.modes[np.append(steps, befores)].tolist(), x, strict=True))

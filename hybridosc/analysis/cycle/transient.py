@@ -1,0 +1,135 @@
+"""Follows the motion in ever longer stretches, noting where it returns to a section."""
+
+import math
+
+import numpy as np
+from attrs import evolve, frozen
+
+from ...core.arrays import Array
+from ...core.engine.run import Run, Section
+from ...core.engine.track import Track
+from ...core.errors import HybridOscError
+from ...core.model.automaton import State
+from ...core.system.system import System
+from ...core.system.watchers import Kind
+from .newton import section_through
+
+_TOLERANCE = 1e-10
+
+
+@frozen(eq=False)
+class Stretch:
+    """The motion from `section.point` on: its `crossings` of the section, at `times`, and its extent."""
+
+    section: Section
+    times: Array
+    crossings: Array
+    low: Array
+    high: Array
+    duration: float
+    steps: int
+
+    @property
+    def spread(self) -> Array:
+        return self.high - self.low
+
+    def lags(self, nearer_than: float) -> list[int]:
+        """Indices of the crossings that come back far closer than any before them; the closest first."""
+        records, best = [], nearer_than
+        for index, distance in enumerate(self.section.distance(self.crossings).tolist()):
+            if distance < best:
+                records.append(index)
+                best = distance / 10
+                if distance < 1e-7:
+                    break
+        return records[::-1]
+
+
+class Transient:
+    def __init__(self, system: System, start: State) -> None:
+        self.system = system
+        self.mode, self.x = system.mode_index(start.mode), start.x
+        self.largest = np.abs(start.x)
+        self.effort = 0
+        self.run = Run(system, _TOLERANCE)
+        self._scout = Run(system, _TOLERANCE, keeps_steps=True)
+        self._is_section = np.array([watcher.kind == Kind.SECTION for watcher in system.watchers])
+
+    def follow(self, steps: int, at_once: bool = False) -> Stretch:
+        """Scout ahead for a quiet place to put a section, and go on from there for so many steps.
+
+        With `at_once`, the section is put as near to the present state as the events allow.
+        """
+        scout = self._scout.start(self.mode, self.x)
+        scout.advance(math.inf, min(steps // 4, 2000))
+        self._note(scout)
+        track = scout.track()
+        step, fraction = quiet_point(track, at_once)
+        mode, point = int(track.modes[step]), track.curve.at(step, fraction)
+        velocity = track.curve.derivative().at(step, fraction)
+        late = track.curve.at(
+            np.arange(0 if at_once else len(track.curve) // 2, len(track.curve))[:, None], np.array([0, 1])
+        )
+        scale = self._scale(mode, point, velocity, np.ptp(late, axis=(0, 1)))
+
+        section = section_through(mode, point, velocity, scale)
+        run = self.run.start(mode, point, section=section, keeps_sections=True)
+        try:
+            run.advance(math.inf, steps)
+        except HybridOscError:
+            if not at_once:  # else it only fell off an unstable orbit, as it must in the end
+                raise
+        self._note(run)
+        events = run.events()
+        events = events.select(self._is_section[events.watchers])
+        low, high = run.extent
+        if not at_once:
+            section = evolve(section, scale=self._scale(mode, point, velocity, high - low))
+        return Stretch(section, events.times, events.after, low, high, run.t, run.steps)
+
+    def _note(self, run: Run) -> None:
+        self.mode, self.x = run.mode, run.x
+        self.largest = np.max(np.abs([self.largest, *run.extent]), axis=0)
+        self.effort += run.effort
+
+    def _scale(self, mode: int, point: Array, velocity: Array, spread: Array) -> Array:
+        """What to measure distances by: the spread, unless a variable has died away or is rounding noise."""
+        shrinkage = np.max(spread / np.where(self.largest > 0, self.largest, np.inf))
+        scale = filled(np.maximum(spread, np.maximum(1e-4 * shrinkage * self.largest, 1e-6 * np.abs(point))))
+        timescale = 1 / max(np.abs(velocity / scale).max(), 1e-300)
+        return np.maximum(scale, 1e-4 * driven_size(self.system, mode, point, scale, timescale))
+
+
+def jacobian_at(system: System, mode: int, x: Array, scale: Array) -> tuple[Array, Array]:
+    """The rates at a state, and their derivatives."""
+    flow, rows = system.program.flows[mode], system.latch(mode, system.rows(x[None]))
+    return flow(rows)[0], np.nan_to_num(flow.jacobian(rows, scale)[0], posinf=0, neginf=0)
+
+
+def driven_size(system: System, mode: int, x: Array, scale: Array, timescale: float) -> Array:
+    """How far the other variables could push each one."""
+    jacobian = np.abs(jacobian_at(system, mode, x, scale)[1])
+    decay = np.diag(jacobian)
+    return np.minimum((jacobian - np.diag(decay)) @ scale / (decay + 1 / timescale), 1e3 * scale.max())
+
+
+def filled(scale: Array) -> Array:
+    """A variable that has never left zero borrows the size of the others."""
+    return np.where(scale > 0, scale, np.median(scale[scale > 0]) if scale.any() else 1.0)
+
+
+def quiet_point(track: Track, is_early: bool = False) -> tuple[int, float]:
+    """A step and a fraction far from any event: in the second half of the track, or else early in it."""
+    curve, count = track.curve, len(track.curve)
+    ends = np.unique([0, *track.junctions, count])
+    durations = np.diff(curve.edges[ends])
+    if is_early and len(ends) == 2:
+        return 0, 0.0
+    if is_early:
+        index = int(np.argmax(durations >= 1e-3 * durations[:3].max()))
+    elif ends[-2] <= count // 2:
+        return count // 2 + int(np.argmax(curve.widths[count // 2 :])), 0.5
+    else:
+        index = int(np.argmax(np.where(ends[1:] > count // 2, durations, 0)))
+    step, fraction = curve.locate(curve.edges[ends[index]] + durations[index] / 2)
+    return int(step), float(fraction)

@@ -1,0 +1,1 @@
+"""The phase of states, and how it responds to kicks."""

@@ -1,0 +1,134 @@
+"""The asymptotic phase of states off the cycle, measured by simulation alone."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, overload
+
+import numpy as np
+from attrs import evolve, frozen
+
+from ...core.arrays import Array, wrap_signed
+from ...core.engine.ensemble import map_members
+from ...core.engine.run import Run, Section
+from ...core.errors import AccuracyError, HybridOscError, NoCycleError
+from ...core.model.automaton import State, require_state
+from ...core.system.functions import DOMAIN_ERRORS
+from ...core.system.system import System
+from ..cycle.newton import in_plane
+from ..cycle.shooting import LimitCycle, orbit_of
+from ..cycle.stability import require_stable
+
+
+@frozen(eq=False)
+class PhaseMeter:
+    """Follows a state until it crosses the cycle's section within `radius` of the cycle.
+
+    The time gives the phase, but for the small way that is left. `slope` corrects for that: it is the
+    phase's gradient within the section, measured once by following kicks until they have died out.
+    """
+
+    system: System
+    section: Section
+    section_phase: float
+    period: float
+    tolerance: float
+    radius: float
+    patience: float  # periods
+    steps_per_period: int
+    slope: Array
+
+    @classmethod
+    def of(cls, cycle: LimitCycle, radius: float = 1e-5, tolerance: float = 1e-11) -> "PhaseMeter":
+        orbit = orbit_of(cycle)
+        require_stable(orbit.contraction)
+        e_folding = -1 / math.log(max(orbit.contraction, 1e-300))
+        meter = cls(
+            system=orbit.system(cycle.automaton),
+            section=orbit.section,
+            section_phase=orbit.section_phase,
+            period=cycle.period,
+            tolerance=tolerance,
+            radius=min(radius, orbit.separation / 4),
+            patience=200 + 100 * e_folding,
+            steps_per_period=len(orbit.track.curve),
+            slope=np.zeros(len(orbit.scale)),
+        )
+        return evolve(
+            meter, slope=meter._measure_slope(math.ceil(14 * e_folding) + 1, min(0.1, orbit.separation / 2))
+        )
+
+    def _measure_slope(self, turns: int, radius: float) -> Array:
+        section, basis, run = self.section, in_plane(self.section), self.new_run()
+        slopes = []
+        for direction in basis.T * section.scale:
+            for kick in (1e-5, 1e-7):
+                ends = [section.point + sign * min(kick, radius / 100) * direction for sign in (1, -1)]
+                ahead, behind = (self._measure(run, section.mode, x, radius, turns) for x in ends)
+                if math.isfinite(ahead - behind):
+                    break
+            else:
+                raise AccuracyError(
+                    "even the weakest kicks do not return to the cycle: its basin is too thin"
+                )
+            slopes.append(wrap_signed(ahead - behind, self.period) / (2 * min(kick, radius / 100)))
+        return basis @ np.array(slopes) / section.scale
+
+    def new_run(self) -> Run:
+        return Run(self.system, self.tolerance)
+
+    def measure(self, run: Run, mode: int, x: Array) -> float:
+        """The phase of one state, or NaN if it does not come to the cycle."""
+        return self._measure(run, mode, x, self.radius, 1)
+
+    def _measure(self, run: Run, mode: int, x: Array, radius: float, turns: int) -> float:
+        section, periods = self.section, self.patience + turns
+        run.start(mode, x, magnitude=section.scale, section=section)
+        try:
+            most_steps = periods * (20 * self.steps_per_period + 5000 * run.system.is_traced)
+            if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):
+                return math.nan
+        except (HybridOscError, *DOMAIN_ERRORS):
+            return math.nan
+        return (self.section_phase - run.t + float(self.slope @ (run.x - section.point))) % self.period
+
+    def measure_all(self, modes: Array, x: Array, executor: Executor | None, description: str) -> Array:
+        members = np.column_stack([modes, x])
+        return np.array(
+            map_members(partial(_measure_batch, self), members, self.system, executor, description)
+        )
+
+
+def _measure_batch(meter: PhaseMeter, members: Array) -> list[float]:
+    run = meter.new_run()
+    return [meter.measure(run, int(member[0]), member[1:]) for member in members]
+
+
+@overload
+def asymptotic_phase(subject: Any, states: State, *, executor: Executor | None = None) -> float: ...
+@overload
+def asymptotic_phase(subject: Any, states: Sequence[State], *, executor: Executor | None = None) -> Array: ...
+def asymptotic_phase(
+    subject: Any, states: State | Sequence[State], *, executor: Executor | None = None
+) -> float | Array:
+    """The phase in [0, T) of the point on the cycle that a state converges with.
+
+    `subject` is an automaton or its cycle. One state outside the basin raises NoCycleError; in a list of
+    states, it gets NaN.
+    """
+    cycle = LimitCycle.of(subject)
+    many = [states] if isinstance(states, State) else list(states)
+    many = [require_state(cycle.automaton, state, "a state to find the phase of") for state in many]
+    meter = PhaseMeter.of(cycle, tolerance=1e-12)
+    modes = np.array([meter.system.mode_index(state.mode) for state in many])
+    x = np.reshape([state.x for state in many], (len(many), meter.system.size))
+    phases = meter.measure_all(modes, x, executor, "asymptotic phases")
+    if not isinstance(states, State):
+        return phases
+    if math.isnan(phases[0]):
+        raise NoCycleError(
+            f"the state {meter.system.where(modes[0], x[0])} is outside the cycle's basin: it did not come to the "
+            f"cycle within {meter.patience:.0f} periods."
+        )
+    return float(phases[0])

@@ -1,0 +1,59 @@
+"""The phase response Z, however it was obtained."""
+
+from abc import abstractmethod
+from typing import Any
+
+from attrs import frozen
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Array, Side
+from ...core.curves import PeriodicCurve
+from ...core.results.path import stretch_table
+from ...core.results.result import Result
+from ..cycle.shooting import LimitCycle
+
+
+@frozen(kw_only=True, eq=False, repr=False, slots=False)
+class PhaseResponse(Result):
+    """`prc(theta)` is Z, the gradient of the asymptotic phase, at the phases `theta`, in shape (..., N)."""
+
+    cycle: LimitCycle
+
+    @classmethod
+    def of(cls, subject: Any) -> "PhaseResponse":
+        """The phase response behind a result, or that of an automaton or a cycle as `AdjointPRC()` finds it."""
+        from .adjoint import AdjointPRC
+
+        response = getattr(subject, "prc", subject)
+        return response if isinstance(response, PhaseResponse) else AdjointPRC().run(subject)
+
+    @abstractmethod
+    def _curve(self) -> PeriodicCurve:
+        """Z at every phase, with a break at each of the cycle's switches."""
+
+    def __call__(self, theta: ArrayLike, side: Side = "after") -> Array:
+        return self._curve()(theta, side)
+
+    def stretches(self) -> list[tuple[Array, Array]]:
+        """(phases, Z) for each stretch between switches, both ends included."""
+        return self._curve().stretches()
+
+    def headline(self) -> str:
+        values = [z for _, stretch in self.stretches() for z in stretch]
+        ranges = [
+            f"Z_{name} from {min(column):.6g} to {max(column):.6g}"
+            for name, column in zip(self.automaton.variables[:8], zip(*values, strict=True), strict=False)
+        ]
+        return "\n".join(
+            [f"period {self.cycle.period:#.11g}, {len(self.cycle.switch_phases)} switch(es)", *ranges]
+        )
+
+    def table(self) -> list[tuple[str, Any]]:
+        return stretch_table("phase", self.stretches(), [f"Z_{name}" for name in self.automaton.variables])
+
+    def data(self) -> dict[str, Any]:
+        return self.cycle.data()
+
+
+def curve_of(response: PhaseResponse) -> PeriodicCurve:
+    return response._curve()

@@ -1,0 +1,138 @@
+"""How close an orbit comes to being tangent to a guard, where derivatives cease to exist."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import frozen
+from scipy.optimize import minimize_scalar
+
+from ..arrays import Array
+from ..engine.track import Track
+from ..errors import GrazingError, GrazingWarning
+from ..system.watchers import Kind, Watcher
+from .along import rows_along, switching_steps
+from .local import Derivatives
+
+TANGENT = 1e-9
+NEARLY_TANGENT = 1e-4
+_SAMPLES = 16
+
+
+@frozen
+class Approach:
+    """`margin` is how far the level turns from zero, as a share of its range on the orbit.
+
+    For a crossing that is how deep the orbit would have gone; for a near miss, by how much it missed.
+    """
+
+    margin: float
+    is_crossing: bool
+    description: str
+
+    def require_transversal(self) -> None:
+        if self.margin <= TANGENT:
+            raise GrazingError(
+                f"the orbit is tangent to {self.description} (grazing), so the smallest kick changes its events "
+                "and no derivative exists. Move a parameter away from the grazing point."
+            )
+        if self.margin <= NEARLY_TANGENT:
+            warnings.warn(
+                f"the orbit is nearly tangent to {self.description}: close to grazing, with a margin of "
+                f"{self.margin:.1e} of the level's range. Results hold only for perturbations weaker than that.",
+                GrazingWarning,
+                stacklevel=4,
+            )
+
+
+def closest_approach(derivatives: Derivatives, track: Track) -> Approach:
+    """Of all the guards and switches along a closed track, the one that is nearest to being grazed."""
+    approaches = [
+        approach for mode in np.unique(track.modes) for approach in _in_mode(derivatives, track, mode)
+    ]
+    return min(approaches, key=lambda approach: approach.margin, default=Approach(np.inf, False, ""))
+
+
+def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Approach]:
+    system = derivatives.system
+    steps, function = np.flatnonzero(track.modes == mode), system.program.levels[mode]
+    if not function.size:
+        return
+    rows = rows_along(system, track, steps[:, None], np.arange(_SAMPLES) / _SAMPLES)
+    levels = np.full((len(track.curve), _SAMPLES, function.size), np.nan)
+    levels[steps] = function(rows).reshape(len(steps), _SAMPLES, -1)
+    levels = levels.reshape(-1, function.size)
+    spreads = np.fmax.reduce(levels) - np.fmin.reduce(levels)
+    natural = np.abs(function.jacobian(rows[[len(rows) // 2]], derivatives.scale)[0]) @ derivatives.scale
+    switches = switching_steps(system, track, derivatives.scale)
+    for index, watcher in enumerate(system.watchers):
+        if watcher.mode != mode or watcher.kind == Kind.SECTION:
+            continue
+        spread = spreads[watcher.column]
+        if not spread > 1e-9 * natural[watcher.column]:  # constant, as along a sliding mode
+            continue
+        fired = (
+            (track.events.watchers == index) & ~track.events.by_jump & np.isin(track.events.steps, switches)
+        )
+        for junction in track.events.steps[fired]:
+            yield _crossing(derivatives, track, watcher, junction, spread)
+        yield from _near_misses(derivatives, track, watcher, levels[:, watcher.column], spread)
+
+
+def _crossing(
+    derivatives: Derivatives, track: Track, watcher: Watcher, junction: int, spread: float
+) -> Approach:
+    system, widths = derivatives.system, track.curve.widths
+    last = (junction - 1) % len(widths)
+    # The last step may be a sliver, too short to show any curvature.
+    first = last - 1 if widths[last] < 0.1 * widths[last - 1] and last not in track.junctions else last
+    earlier, row = rows_along(system, track, np.array([first, last]), np.array([0.0, 1.0]))
+    lapse = widths[last] + (widths[first] if first != last else 0.0)
+    rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
+    level_then, level_now = system.program.levels[watcher.mode](np.array([earlier, row]))[:, watcher.column]
+    bend = abs(level_then - level_now + rate * lapse)
+    margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-300)
+    if bend <= 1e-13 * spread and rate != 0:
+        margin = np.inf
+    return Approach(float(margin), True, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
+
+
+def _near_misses(
+    derivatives: Derivatives, track: Track, watcher: Watcher, levels: Array, spread: float
+) -> Iterator[Approach]:
+    system, steps = derivatives.system, len(track.curve)
+    function, condition = system.program.levels[watcher.mode], None
+    if watcher.kind == Kind.GUARD:
+        condition = system.program.conditions[watcher.transition]
+
+    def row_at(position: float) -> Array:
+        return rows_along(system, track, int(position // 1) % steps, position % 1)[0]
+
+    before, after = np.roll(levels, 1), np.roll(levels, -1)
+    is_turn = (np.abs(levels) < np.abs(before)) & (np.abs(levels) <= np.abs(after)) & (before * after > 0)
+    for junction, offset in itertools.product(track.junctions, (-1, 0)):
+        is_turn[(junction * _SAMPLES + offset) % len(levels)] = False
+    for sample in np.flatnonzero(is_turn & (np.abs(levels) < 0.05 * spread)):
+        centre, side = sample / _SAMPLES, np.sign(before[sample])
+        turn = minimize_scalar(
+            lambda shift, centre=centre, side=side: (
+                side * function.at(row_at(centre + shift))[watcher.column]
+            ),
+            bounds=(-1 / _SAMPLES, 1 / _SAMPLES),
+            options={"xatol": 1e-8},
+        )
+        row, margin = row_at(centre + turn.x), abs(turn.fun) / spread
+        if condition is not None and not condition.at(row)[0]:
+            continue
+        if watcher.kind == Kind.GUARD or _would_jump(derivatives, watcher, row, side, margin):
+            yield Approach(
+                float(margin), False, f"{system.describe(watcher)} {system.where(watcher.mode, row)}"
+            )
+
+
+def _would_jump(derivatives: Derivatives, switch: Watcher, row: Array, side: float, margin: float) -> bool:
+    flipped = row.copy()
+    flipped[switch.slot] = -side + (0 if switch.kind == Kind.SIGN else row[switch.slot])
+    here, there = derivatives.system.program.flows[switch.mode](np.array([row, flipped])) / derivatives.scale
+    return bool(np.abs(there - here).max() > (100 * margin + 1e-9) * np.abs(here).max())

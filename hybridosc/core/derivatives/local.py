@@ -1,0 +1,86 @@
+"""Derivatives of single parts: the user's own where supplied, and then checked against worked-out ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from ..model.parts import Guard, Mode, Reset, overrides
+from ..system.system import System
+from ..system.watchers import Kind, Watcher
+
+
+class Derivatives:
+    """`scale` is a typical size of each variable. Rows are input rows of the system."""
+
+    def __init__(self, system: System, scale: Array, uses_supplied: bool = True) -> None:
+        self.system = system
+        self._uses_supplied = uses_supplied
+        self.scale = scale
+        self._checked_modes: set[int] = set()
+
+    def of_flow(self, mode: int, rows: Array) -> Array:
+        name, flow = self.system.mode_names[mode], self.system.program.flows[mode]
+        part = self.system.automaton.modes[name]
+        if not overrides(part, Mode, "jacobian"):
+            return flow.jacobian(rows, self.scale)
+        place = f"{type(part).__name__}.jacobian of mode {name!r}"
+        supplied = self._call(part.jacobian, rows, (len(self.scale),) * 2, place)
+        if mode not in self._checked_modes:
+            some = np.unique(np.linspace(0.1, 0.9, 5) * len(rows) // 1).astype(int)
+            self._compare(
+                supplied[some], flow.jacobian(rows[some], self.scale), self.scale, rows[some], place
+            )
+            self._checked_modes.add(mode)
+        return supplied
+
+    def of_level(self, watcher: Watcher, row: Array) -> Array:
+        worked_out = self.system.program.levels[watcher.mode].jacobian(row[None], self.scale)[
+            0, watcher.column
+        ]
+        if watcher.kind != Kind.GUARD:
+            return worked_out
+        guard = self.system.automaton.transitions[watcher.transition].guard
+        if not (self._uses_supplied and overrides(guard, Guard, "gradient")):
+            return worked_out
+        place = f"the gradient of {self.system.describe(watcher)}"
+        supplied = self._call(guard.gradient, row[None], self.scale.shape, place)
+        self._compare(supplied[:, None], worked_out[None, None], np.ones(1), row[None], place)
+        return supplied[0]
+
+    def of_reset(self, watcher: Watcher, row: Array) -> Array:
+        function = self.system.program.resets[watcher.transition]
+        reset = self.system.automaton.transitions[watcher.transition].reset
+        if function is None or reset is None:
+            return np.eye(len(self.scale))
+        worked_out = function.jacobian(row[None], self.scale)
+        if not (self._uses_supplied and overrides(reset, Reset, "jacobian")):
+            return worked_out[0]
+        place = f"the reset's jacobian of {self.system.describe(watcher)}"
+        supplied = self._call(reset.jacobian, row[None], (len(self.scale),) * 2, place)
+        self._compare(supplied, worked_out, self.scale, row[None], place)
+        return supplied[0]
+
+    def _call(self, method: Callable[[Array], Any], rows: Array, shape: tuple[int, ...], place: str) -> Array:
+        answers = [np.asarray(method(row[: len(self.scale)].copy()), dtype=float) for row in rows]
+        for answer in answers:
+            if answer.shape != shape and not answer.size == np.prod(shape) == 1:
+                raise ModelError(f"{place} must have shape {shape}, but has shape {answer.shape}")
+        return np.reshape(answers, (len(rows), *shape))
+
+    def _compare(
+        self, supplied: Array, worked_out: Array, output_scale: Array, rows: Array, place: str
+    ) -> None:
+        weights = self.scale / output_scale[:, None]
+        for given, expected, row in zip(supplied, worked_out, rows, strict=True):
+            if not np.isfinite(expected).all():
+                continue
+            error, size = np.abs(given - expected) * weights, np.abs(expected) * weights
+            if not np.all(error <= 1e-5 * size.max(axis=1, keepdims=True) + 1e-9 * size.max() + 1e-300):
+                i, j = np.unravel_index(np.argmax(error), error.shape)
+                raise ModelError(
+                    f"{place} disagrees with the numerical derivative at x = {row[: len(self.scale)]}: entry "
+                    f"({i}, {j}) is {given[i, j]:.9g} and should be {expected[i, j]:.9g}. Mend it, or delete it."
+                )

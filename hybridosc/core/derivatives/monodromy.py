@@ -1,0 +1,54 @@
+"""The monodromy matrix of a closed track, and its multipliers."""
+
+import numpy as np
+from attrs import frozen
+from scipy.linalg import null_space
+
+from ..arrays import Array
+from ..engine.track import Track
+from .along import rates_along
+from .hidden_jumps import require_no_hidden_jump
+from .local import Derivatives
+from .propagation import Sweep
+from .saltation import saltations
+
+
+@frozen(eq=False)
+class Monodromy:
+    """`matrix` maps a deviation at the track's start once round it, and should leave `tangent` as it is.
+
+    `defect` is how far it does not, and `multipliers` are its other eigenvalues, by falling modulus.
+    """
+
+    matrix: Array
+    saltations: dict[int, Array]
+    tangent: Array
+    defect: float
+    multipliers: Array
+
+    @classmethod
+    def of(cls, derivatives: Derivatives, track: Track) -> "Monodromy":
+        require_no_hidden_jump(derivatives.system, track)
+        scale, jumps = derivatives.scale, saltations(derivatives, track)
+        matrix = Sweep(derivatives, track, jumps, np.diag(scale)).end / scale
+        unitless = matrix * scale / scale[:, None]
+        rates = rates_along(derivatives.system, track, np.zeros(1, int), 0.0)[0] / scale
+
+        def defect(vector: Array) -> float:
+            return float(
+                np.linalg.norm(unitless @ vector - vector) / (np.linalg.norm(vector) + 1e-300)
+                if vector.any()
+                else 1
+            )
+
+        # In a stiff model F magnifies the state's own error, and one more turn cleans that away.
+        tangent = min(rates, unitless @ rates, key=defect)
+        across = null_space(tangent[None])
+        return cls(
+            matrix, jumps, tangent * scale, defect(tangent), by_falling_modulus(across.T @ unitless @ across)
+        )
+
+
+def by_falling_modulus(matrix: Array) -> Array:
+    values = np.linalg.eigvals(matrix) if matrix.size else np.zeros(0)
+    return values[np.lexsort((-values.imag, -np.abs(values)))]

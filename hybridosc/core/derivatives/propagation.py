@@ -1,0 +1,153 @@
+"""The linearised flow along a track: forwards for the monodromy matrix, backwards for the adjoint.
+
+The equation is linear and the track is known, so Radau collocation turns each piece into a matrix, all at
+once. It is stable however stiff the model, and a piece is halved until the halves agree with the whole.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import roots_jacobi
+
+from ..arrays import Array
+from ..curves import Curve
+from ..engine.track import Track
+from ..errors import AccuracyError, ModelError
+from .local import Derivatives
+
+_STAGES = 6
+_NODES = np.append((1 + roots_jacobi(_STAGES - 1, 1, 0)[0]) / 2, 1.0)
+_LAGRANGE = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _STAGES - 1))
+_WEIGHTS = chebyshev.chebval(2 * _NODES - 1, chebyshev.chebint(_LAGRANGE, lbnd=-1, scl=0.5)).T
+_WITH_START = np.append(0.0, _NODES)
+_MIDDLE = chebyshev.chebval(0.0, np.linalg.inv(chebyshev.chebvander(2 * _WITH_START - 1, _STAGES)))
+
+_TOLERANCE = 1e-9  # of a whole piece; its halves, which are what is used, are far better
+_MOST_HALVINGS = 40
+_BATCH = 4_000_000  # numbers in the linear systems that are solved together
+
+
+class Sweep:
+    """Carries `start`, of shape (N, columns), once round a closed track. `end` is what arrives.
+
+    A backward sweep goes from the end of the track to its start, with every matrix transposed.
+    """
+
+    def __init__(
+        self,
+        derivatives: Derivatives,
+        track: Track,
+        saltations: dict[int, Array],
+        start: Array,
+        backward: bool = False,
+    ) -> None:
+        self._derivatives, self._track, self._backward = derivatives, track, backward
+        scale = derivatives.scale
+        self._weights = scale / scale[:, None]  # units are divided out, so that errors can be compared
+        self._units = 1 / scale[:, None] if backward else scale[:, None]
+        self._start = start / self._units
+        self._jumps = {
+            (junction - 1) % len(track.curve): c * self._weights for junction, c in saltations.items()
+        }
+        self._step = np.arange(len(track.curve))
+        self._low, self._high = np.zeros(len(self._step)), np.ones(len(self._step))
+        matrices = self._matrices(np.arange(len(self._step)))
+        while (rough := self._carry(matrices)).any():
+            if len(rough) > 20 * len(track.curve) + 20_000:
+                raise AccuracyError(
+                    "the linearised flow cannot be resolved: the model's derivatives are too rough"
+                )
+            counts = 1 + rough
+            second = np.cumsum(counts)[rough] - 1
+            self._step, self._low, self._high = (
+                np.repeat(a, counts) for a in (self._step, self._low, self._high)
+            )
+            self._low[second] = self._high[second - 1] = (self._low[second] + self._high[second]) / 2
+            matrices, fresh = np.repeat(matrices, counts, axis=0), np.flatnonzero(np.repeat(rough, counts))
+            matrices[fresh] = self._matrices(fresh)
+        self._first_halves = matrices[:, 0].copy()
+
+    def _carry(self, matrices: Array) -> Array:
+        """Carry the start through all pieces, and say which of them are too long for what they carry."""
+        value, pieces = self._start, range(len(matrices))
+        self._entering = np.empty((len(matrices), *value.shape))
+        jumps = [
+            self._jumps.get(s) if high == 1 else None
+            for s, high in zip(self._step.tolist(), self._high, strict=True)
+        ]
+        for piece in reversed(pieces) if self._backward else pieces:
+            jump = jumps[piece]
+            if jump is not None and self._backward:
+                value = jump.T @ value
+            self._entering[piece] = value
+            value = matrices[piece, 1] @ value
+            if jump is not None and not self._backward:
+                value = jump @ value
+        self.end = value * self._units
+        errors = np.abs(matrices[:, 2:] @ self._entering[:, None]).max(axis=(1, 2, 3))
+        sizes = np.abs(self._entering).max(axis=(1, 2))
+        return (errors > _TOLERANCE * sizes) & (self._high - self._low > 2.0**-_MOST_HALVINGS)
+
+    def _matrices(self, pieces: Array) -> Array:
+        """For each piece: the maps over its first half and over all of it, and the errors of one long step."""
+        n = len(self._weights)
+        matrices = np.empty((len(pieces), 4, n, n))
+        for batch in self._batches(len(pieces)):
+            whole, first, second = (
+                self._collocate(pieces[batch], part, np.eye(n)) for part in ((0, 1), (0, 0.5), (0.5, 1))
+            )
+            middle = _MIDDLE[0] * np.eye(n) + np.einsum("s,ksab->kab", _MIDDLE[1:], whole)
+            both = second[:, -1] @ first[:, -1]
+            matrices[batch] = np.stack(
+                [first[:, -1], both, middle - first[:, -1], whole[:, -1] - both], axis=1
+            )
+        return matrices
+
+    def _batches(self, count: int) -> list[slice]:
+        length = max(1, _BATCH // (_STAGES * len(self._weights)) ** 2)
+        return [slice(first, first + length) for first in range(0, count, length)]
+
+    def _collocate(self, pieces: Array, part: tuple[float, float], start: Array) -> Array:
+        """Values at the nodes of a part of each piece, counted in the direction of travel."""
+        system, track, n = self._derivatives.system, self._track, len(self._weights)
+        step, length = self._step[pieces], self._high[pieces] - self._low[pieces]
+        along = length[:, None] * (part[0] + (part[1] - part[0]) * _NODES)
+        fractions = self._high[pieces, None] - along if self._backward else self._low[pieces, None] + along
+        x = track.curve.at(step[:, None], fractions)
+        jacobians = np.empty((len(step), _STAGES, n, n))
+        for mode in np.unique(track.modes[step]):
+            here = track.modes[step] == mode
+            rows = system.rows(x[here].reshape(-1, n), np.repeat(track.latches[step[here]], _STAGES, axis=0))
+            jacobians[here] = self._derivatives.of_flow(mode, rows).reshape(-1, _STAGES, n, n)
+        if not (is_finite := np.isfinite(jacobians).all(axis=(2, 3))).all():
+            piece, node = np.argwhere(~is_finite)[0]
+            raise ModelError(
+                f"the flow has no finite derivative {system.where(track.modes[step[piece]], x[piece, node])}"
+            )
+        jacobians *= (
+            self._weights * (track.curve.widths[step] * length * (part[1] - part[0]))[:, None, None, None]
+        )
+        by_row = jacobians.transpose(0, 3, 1, 2) if self._backward else jacobians.transpose(0, 2, 1, 3)
+        blocks = (-_WEIGHTS[:, None, :, None] * by_row[:, None]).reshape(len(step), _STAGES * n, _STAGES * n)
+        blocks += np.eye(_STAGES * n)
+        starts = np.concatenate([np.broadcast_to(start, (len(step), *start.shape[-2:]))] * _STAGES, axis=1)
+        return np.linalg.solve(blocks, starts).reshape(len(step), _STAGES, n, -1)
+
+    def dense(self) -> tuple[Curve, Array, Array]:
+        """The first column as a curve of time, and for each of its pieces the step and fraction it starts at."""
+        count, curve = len(self._step), self._track.curve
+        values = np.empty((count, 2, _STAGES + 1, len(self._weights)))
+        for batch in self._batches(count):
+            entering = self._entering[batch, :, :1]
+            for half, start in enumerate((entering, self._first_halves[batch] @ entering)):
+                stages = self._collocate(np.arange(count)[batch], (half / 2, half / 2 + 0.5), start)
+                values[batch, 1 - half if self._backward else half] = np.concatenate(
+                    [start[:, None], stages], 1
+                )[..., 0]
+        step, length = np.repeat(self._step, 2), np.repeat((self._high - self._low) / 2, 2)
+        low = np.repeat(self._low, 2) + length * (np.arange(2 * count) % 2)
+        starts = np.maximum.accumulate(
+            np.minimum(curve.starts[step] + low * curve.widths[step], curve.edges[step + 1])
+        )
+        fractions = 1 - _WITH_START if self._backward else _WITH_START
+        values = values.reshape(2 * count, _STAGES + 1, -1) * self._units[:, 0]
+        return Curve.through(starts, length * curve.widths[step], fractions, values), step, low

@@ -1,0 +1,24 @@
+"""The built-in models. They register like any plugin."""
+
+from collections.abc import Callable
+
+from ...core.model.automaton import Automaton
+from ..hooks import hookimpl
+from .neurons import adaptive_exponential, izhikevich, leaky_integrate_and_fire
+from .stuart_landau import glued_stuart_landau, stuart_landau
+from .switched import glass_network, relay_feedback, stick_slip
+
+
+@hookimpl
+def hybridosc_models() -> dict[str, Callable[..., Automaton]]:
+    factories: list[Callable[..., Automaton]] = [
+        adaptive_exponential,
+        glass_network,
+        glued_stuart_landau,
+        izhikevich,
+        leaky_integrate_and_fire,
+        relay_feedback,
+        stick_slip,
+        stuart_landau,
+    ]
+    return {factory.__name__: factory for factory in factories}

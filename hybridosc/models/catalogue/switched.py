@@ -1,0 +1,73 @@
+"""Oscillators whose flow switches while the state stays continuous."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.model.automaton import Automaton, State, Transition
+from ...core.model.parts import FunctionGuard, FunctionMode, Guard, Mode
+
+
+def _crossing(variable: int, direction: int, value: float = 0.0) -> Guard:
+    return FunctionGuard(lambda x: x[variable] - value, direction)
+
+
+def glass_network(targets: Sequence[Sequence[float]] = ((-5, 11), (-10, -4), (6, -10), (10, 5))) -> Automaton:
+    """Two genes: in each quadrant the state relaxes to that quadrant's target. Phase 0 is on entering the first.
+
+    Glass and Pasternack (1978), "Stable oscillations in mathematical models of biological control systems".
+    """
+
+    def towards(target: Sequence[float]) -> Mode:
+        return FunctionMode(lambda x: np.array(target) - x)
+
+    return Automaton(
+        variables=["x", "y"],
+        modes={f"quadrant {k}": towards(target) for k, target in enumerate(targets, start=1)},
+        transitions=[
+            Transition("quadrant 4", "quadrant 1", _crossing(1, +1)),
+            Transition("quadrant 1", "quadrant 2", _crossing(0, -1)),
+            Transition("quadrant 2", "quadrant 3", _crossing(1, -1)),
+            Transition("quadrant 3", "quadrant 4", _crossing(0, +1)),
+        ],
+        initial=State("quadrant 1", [1.0, 1.0]),
+    )
+
+
+def stick_slip(belt: float = 0.2, weakening: float = 3.0) -> Automaton:
+    """A mass on a spring, dragged by a belt through friction that weakens with speed. Phase 0 is where it slips.
+
+    The friction law is that of Galvanetto, Bishop and Briseghella (1995), "Mechanical stick-slip vibrations".
+    """
+    return Automaton(
+        variables=["x", "v"],
+        modes={
+            "stick": FunctionMode(lambda x: [belt, 0.0]),
+            "slip": FunctionMode(lambda x: [x[1], -x[0] + 1 / (1 + weakening * (belt - x[1]))]),
+        },
+        transitions=[
+            Transition("stick", "slip", _crossing(0, +1, 1.0)),
+            Transition("slip", "stick", _crossing(1, +1, belt)),
+        ],
+        initial=State("stick", [0.0, belt]),
+    )
+
+
+def relay_feedback(gain: float = 1.0) -> Automaton:
+    """The plant 1/(s + 1)³ under the relay u = -gain·sign(x1). Phase 0 is where x1 rises through zero.
+
+    Åström (1995), "Oscillations in systems with relay feedback".
+    """
+
+    def plant(u: float) -> Mode:
+        return FunctionMode(lambda x: [x[1] - x[0], x[2] - x[1], u - x[2]])
+
+    return Automaton(
+        variables=["x1", "x2", "x3"],
+        modes={"pushing": plant(gain), "pulling": plant(-gain)},
+        transitions=[
+            Transition("pushing", "pulling", _crossing(0, +1)),
+            Transition("pulling", "pushing", _crossing(0, -1)),
+        ],
+        initial=State("pulling", [0.1, 0.0, 0.0]),
+    )
