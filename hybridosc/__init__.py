@@ -1,11 +1,125 @@
-from .core.model.automaton import *
-from .core.model.parts import *
-from .core.model.forcing import *
-from .core.model.waveforms import *
-from .core.errors import *
-from .models.hooks import hookimpl
-from .models.registry import *
-from .analysis.cycle.shooting import *
-from .analysis.cycle.stability import *
-from .analysis.response.adjoint import *
-from .analysis.response.direct import *
+"""Phase reduction of hybrid oscillators. The names here are the public API; the submodules are not."""
+
+from importlib.metadata import version
+
+from . import plotting as _plotting  # noqa: F401 - registers each result's picture
+from .analysis.base import Analysis
+from .analysis.cycle.continuation import Bifurcation, Branch, Continuation
+from .analysis.cycle.shooting import LimitCycle, Shooting
+from .analysis.cycle.stability import Floquet, LinearStability
+from .analysis.locking.averaging import Averaging, PhaseCoupling
+from .analysis.locking.entrainment import Entrainment, PhaseDifferences
+from .analysis.locking.mutual import MutualCoupling, PairCoupling
+from .analysis.locking.optimal import OptimalForcing, OptimalWaveform
+from .analysis.locking.phase_function import FixedPoint
+from .analysis.locking.slip_scaling import SlipLaw, SlipLaws, SlipScaling
+from .analysis.locking.slips import PhaseSlips, SlipPeriods
+from .analysis.locking.tongue import ArnoldTongue, Tongue
+from .analysis.response.adjoint import AdjointPRC
+from .analysis.response.asymptotic import asymptotic_phase
+from .analysis.response.direct import DirectPRC
+from .analysis.response.isochrons import IsochronMap, Isochrons
+from .analysis.response.phase_response import PhaseResponse
+from .core.engine.simulation import simulate_ensemble
+from .core.errors import (
+    AccuracyError,
+    EscapeError,
+    EventOrderError,
+    GrazingError,
+    GrazingWarning,
+    HybridOscError,
+    HybridOscWarning,
+    ModelError,
+    NoCycleError,
+    PluginWarning,
+    SettingError,
+    UnstableCycleError,
+    ZenoError,
+)
+from .core.hooks import hookimpl
+from .core.model.automaton import Automaton, State, Transition
+from .core.model.forcing import Forcing
+from .core.model.pair import Pulse, coupled_pair
+from .core.model.parts import FunctionGuard, FunctionMode, FunctionReset, Guard, Mode, Reset
+from .core.model.waveforms import FunctionForcing, Impulses, Sampled, Sinusoid, Windows
+from .core.results.export import read_result
+from .core.results.path import Event, Path
+from .core.results.result import Result
+from .models.checks import check_model
+from .models.registry import list_analyses, list_models, load_analysis, load_model
+
+__version__ = version("hybridosc")
+
+__all__ = [
+    "AccuracyError",
+    "AdjointPRC",
+    "Analysis",
+    "ArnoldTongue",
+    "Automaton",
+    "Averaging",
+    "Bifurcation",
+    "Branch",
+    "Continuation",
+    "DirectPRC",
+    "Entrainment",
+    "EscapeError",
+    "Event",
+    "EventOrderError",
+    "FixedPoint",
+    "Floquet",
+    "Forcing",
+    "FunctionForcing",
+    "FunctionGuard",
+    "FunctionMode",
+    "FunctionReset",
+    "GrazingError",
+    "GrazingWarning",
+    "Guard",
+    "HybridOscError",
+    "HybridOscWarning",
+    "Impulses",
+    "IsochronMap",
+    "Isochrons",
+    "LimitCycle",
+    "LinearStability",
+    "Mode",
+    "ModelError",
+    "MutualCoupling",
+    "NoCycleError",
+    "OptimalForcing",
+    "OptimalWaveform",
+    "PairCoupling",
+    "Path",
+    "PhaseCoupling",
+    "PhaseDifferences",
+    "PhaseResponse",
+    "PhaseSlips",
+    "PluginWarning",
+    "Pulse",
+    "Reset",
+    "Result",
+    "Sampled",
+    "SettingError",
+    "Shooting",
+    "Sinusoid",
+    "SlipLaw",
+    "SlipLaws",
+    "SlipPeriods",
+    "SlipScaling",
+    "State",
+    "Tongue",
+    "Transition",
+    "UnstableCycleError",
+    "Windows",
+    "ZenoError",
+    "asymptotic_phase",
+    "check_model",
+    "coupled_pair",
+    "hookimpl",
+    "list_analyses",
+    "list_models",
+    "load_analysis",
+    "load_model",
+    "read_result",
+    "simulate_ensemble",
+]

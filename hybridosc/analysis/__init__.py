@@ -1,1 +1,38 @@
-"""Analyses: each module holds one strategy and its result."""
+"""Analyses: each module holds one strategy and its result. They register like any plugin's."""
+
+from collections.abc import Callable
+
+from ..core.hooks import hookimpl
+from .base import Analysis
+from .cycle.continuation import Continuation
+from .cycle.shooting import Shooting
+from .cycle.stability import LinearStability
+from .locking.averaging import Averaging
+from .locking.entrainment import Entrainment
+from .locking.mutual import MutualCoupling
+from .locking.optimal import OptimalForcing
+from .locking.slip_scaling import SlipScaling
+from .locking.slips import PhaseSlips
+from .locking.tongue import ArnoldTongue
+from .response.adjoint import AdjointPRC
+from .response.direct import DirectPRC
+from .response.isochrons import Isochrons
+
+
+@hookimpl
+def hybridosc_analyses() -> dict[str, Callable[..., Analysis]]:
+    return {
+        "adjoint_prc": AdjointPRC,
+        "arnold_tongue": ArnoldTongue,
+        "averaging": Averaging,
+        "continuation": Continuation,
+        "direct_prc": DirectPRC,
+        "entrainment": Entrainment,
+        "isochrons": Isochrons,
+        "linear_stability": LinearStability,
+        "mutual_coupling": MutualCoupling,
+        "optimal_forcing": OptimalForcing,
+        "phase_slips": PhaseSlips,
+        "shooting": Shooting,
+        "slip_scaling": SlipScaling,
+    }

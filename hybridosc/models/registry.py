@@ -10,9 +10,9 @@ from typing import Any
 import pluggy
 from attrs import evolve, field, frozen
 
+from ..core import hooks
 from ..core.errors import ModelError, PluginWarning, unknown_name
 from ..core.model.automaton import Automaton
-from . import hooks
 
 _HOOKS = {"model": "hybridosc_models", "analysis": "hybridosc_analyses"}
 
@@ -101,12 +101,12 @@ def list_analyses() -> list[str]:
 
 def load_model(name: str, /, **parameters: Any) -> Automaton:
     """Build a registered model."""
-    return build_model(_factory("model", name), name, parameters)
+    return build_model(factory_of("model", name), name, parameters)
 
 
 def load_analysis(name: str, /, **settings: Any) -> Any:
     """Build a registered analysis."""
-    factory = _factory("analysis", name)
+    factory = factory_of("analysis", name)
     _require_arguments(factory, f"analysis {name!r}", settings)
     return factory(**settings)
 
@@ -128,7 +128,7 @@ def defaults_of(factory: Callable[..., Any]) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
 
 
-def _factory(kind: str, name: str) -> Callable[..., Any]:
+def factory_of(kind: str, name: str) -> Callable[..., Any]:
     if name not in (entries := _entries()[kind]):
         raise ModelError(
             " ".join(

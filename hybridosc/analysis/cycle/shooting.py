@@ -1,6 +1,5 @@
 """Finds a limit cycle."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -129,7 +128,7 @@ class Shooting(Analysis):
         return self._shoot(subject, self.guess or subject.initial)
 
     def _shoot(self, automaton: Automaton, start: State) -> LimitCycle:
-        system, found = self.search(automaton, start)
+        system, found = search(self, automaton, start)
         # Where a crossing is tangent, rounding decides its time, and with it the period.
         approach = closest_approach(
             Derivatives(system, found.lap.section.scale, uses_supplied=False), found.lap.track
@@ -138,23 +137,22 @@ class Shooting(Analysis):
             approach.require_transversal()
         return as_cycle(system, found, self.tolerance, settings_of(self))
 
-    def search(self, automaton: Automaton, start: State) -> tuple[System, Found]:
-        system = System(automaton, self.engine, require_state(automaton, start, "the guess"))
-        settled_at = settling_time(system)
-        if self.transient is None:
-            start = self._after(system, start, settled_at)
-        system = system.frozen_at(settled_at)
-        transient = Transient(system, self._after(system, start, self.transient or 0.0))
-        find = attractor if self.transient is None else from_guess
-        return system, find(transient, ReturnMap(system, self.tolerance), self.max_steps)
 
-    def _after(self, system: System, start: State, duration: float) -> State:
-        if duration == 0:
-            return start
+def search(shooting: Shooting, automaton: Automaton, start: State) -> tuple[System, Found]:
+    system = System(automaton, shooting.engine, require_state(automaton, start, "the guess"))
+    settled_at = settling_time(system)
+    if shooting.transient is None and settled_at:
         run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x)
-        if not run.advance(duration, math.inf if self.transient else 10 * self.max_steps):
+        if not run.advance(settled_at, 10 * shooting.max_steps):
             raise NoCycleError(
-                f"the model depends on the time t until about t = {duration:.3g}, which is too far off to reach. "
-                "Switch that dependence off by its parameters."
+                f"the model depends on the time t until about t = {settled_at:.3g}, which is too far off to "
+                "reach. Switch that dependence off by its parameters."
             )
-        return system.state(run.mode, run.x)
+        start = system.state(run.mode, run.x)
+    system = system.frozen_at(settled_at)
+    if shooting.transient:
+        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x)
+        run.advance(shooting.transient)
+        start = system.state(run.mode, run.x)
+    find = attractor if shooting.transient is None else from_guess
+    return system, find(Transient(system, start), ReturnMap(system, shooting.tolerance), shooting.max_steps)

@@ -93,6 +93,14 @@ class PhaseMeter:
             return math.nan
         return (self.section_phase - run.t + float(self.slope @ (run.x - section.point))) % self.period
 
+    def error_on(self, cycle: LimitCycle) -> float:
+        """The largest error, as a share of the period, at a few points whose phase is known."""
+        track, run = orbit_of(cycle).track, self.new_run()
+        steps = np.unique(np.linspace(0, len(track.curve) - 1, 4).astype(int))
+        phases = [self.measure(run, track.modes[step], track.curve.at(step, 0.5)) for step in steps]
+        errors = wrap_signed(phases - track.curve.starts[steps] - track.curve.widths[steps] / 2, self.period)
+        return float(np.abs(errors).max() / self.period)
+
     def measure_all(self, modes: Array, x: Array, executor: Executor | None, description: str) -> Array:
         members = np.column_stack([modes, x])
         return np.array(

@@ -11,7 +11,7 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, Side, counting, finite_array, positive, read_only
-from ...core.curves import PeriodicCurve, fit
+from ...core.curves import PeriodicCurve
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.saltation import require_any_order
@@ -44,20 +44,20 @@ class DirectResponse(PhaseResponse):
     @cached_property
     def _resolved(self) -> PeriodicCurve:
         cycle, kicker = self.cycle, Kicker.of(self.cycle, self.settings["kick"])
-        edges = np.unique([0, *cycle.switch_phases, cycle.period])
         # A component of Z that is all but zero need not be resolved for its own sake.
         floor = 1e-2 * np.abs(self.values * kicker.sizes).max() / kicker.sizes
-        curve, error = fit(
+        curve, error = PeriodicCurve.fitted(
             lambda phases: kicker.measure(phases, "after", None)[0],
-            edges,
+            cycle.period,
+            cycle.switch_phases,
             1e-5,
-            most_pieces=len(edges) + 100,
+            most_pieces=len(cycle.switch_phases) + 100,
             scale=floor,
         )
         require_small(
             {"interpolation": error}, _LIMIT, "Z has more detail than kicks can resolve; use AdjointPRC."
         )
-        return PeriodicCurve(curve, cycle.period, np.searchsorted(curve.starts, cycle.switch_phases))
+        return curve
 
     def stretches(self) -> list[tuple[Array, Array]]:
         """The measured points, between switches and on both sides of each."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.forcing import impulses_of
+from ..model.pair import UnitGuard
 from ..system.functions import Function
 from ..system.system import System
 from ..system.watchers import Kind
@@ -66,6 +67,7 @@ def fill_tables(
                 system.surfaces[watcher.transition],
             )
             row["direction"], row["catches_jumps"] = guard.direction, guard.catches_jumps
+            row["unit"] = guard.unit if isinstance(guard, UnitGuard) else 0
             row["target"] = system.target(watcher.transition)
             row["surface"], row["orientation"] = surface.number, surface.orientation
             row["is_only_flat_exit"] = surface.is_flat and len(system.methods.exits[watcher.mode]) == 1

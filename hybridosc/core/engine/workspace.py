@@ -45,7 +45,7 @@ MODE = _record(i8="flow flow_data levels levels_data first guards count")
 
 WATCHER = _record(
     f8="""level start_level offset blur noise root""",
-    i8="""kind direction slot target surface orientation catches_jumps is_only_flat_exit
+    i8="""kind direction slot target surface orientation catches_jumps unit is_only_flat_exit
           condition condition_data reset reset_data
           side has_left due by_jump is_triggered forbidden is_ambiguous
           fired_group fired_direction fired_with_effect""",

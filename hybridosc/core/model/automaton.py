@@ -195,6 +195,16 @@ def require_state(automaton: Automaton, state: State, place: str) -> State:
     return state
 
 
+def variable_indices(automaton: Automaton, variables: Sequence[str | int] | str) -> list[int]:
+    """The places of variables that are given by name or by index."""
+    names, indices = automaton.variables, []
+    for variable in [variables] if isinstance(variables, str | int) else variables:
+        if variable not in names and variable not in range(len(names)):
+            raise SettingError(unknown_name("variable", variable, names))
+        indices.append(names.index(variable) if isinstance(variable, str) else int(variable))
+    return indices
+
+
 def describe_transition(automaton: Automaton, index: int) -> str:
     transition = automaton.transitions[index]
     return (

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from ...core.hooks import hookimpl
 from ...core.model.automaton import Automaton
-from ..hooks import hookimpl
 from .neurons import adaptive_exponential, izhikevich, leaky_integrate_and_fire
 from .stuart_landau import glued_stuart_landau, stuart_landau
 from .switched import glass_network, relay_feedback, stick_slip

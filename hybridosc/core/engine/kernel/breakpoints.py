@@ -71,4 +71,4 @@ def pass_breakpoints(w: Workspace) -> None:
             for i in range(r.size):
                 w.scratch[2, i] = w.x[i] + w.kicks[row, i] / drive.speed
             jump(w, KICK, True, w.scratch[2], r.keeps_steps != 0)
-            mark_jumped_over(w, True)
+            mark_jumped_over(w, KICK)

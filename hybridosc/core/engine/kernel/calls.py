@@ -138,7 +138,7 @@ def gauge_levels(w: Workspace) -> None:
             )
         set_time(w, 0.0)
         for i in range(r.size, r.size + 1 + len(w.drives)):
-            w.inputs[i] *= 1 - NUDGE * jitter(0, i) * r.clock_rate
+            w.inputs[i] *= 1 - NUDGE * jitter(0, i)
         levels(w, nudged)
         for j in range(count):
             watcher = w.watchers[first + j]

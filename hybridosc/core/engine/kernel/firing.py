@@ -67,14 +67,17 @@ def jump(w: Workspace, watcher: int, by_jump: bool, after: Array, is_kept: bool)
 
 
 @native
-def mark_jumped_over(w: Workspace, all_guards: bool) -> None:
-    """Mark as due the guards that catch jumps, if the jump from `x_new` to `x` went across them."""
+def mark_jumped_over(w: Workspace, unit: int) -> None:
+    """Mark as due the guards that the jump from `x_new` to `x` went across, if they catch it.
+
+    Every guard catches a jump from outside its own `unit`: an impulse, or a pulse from a coupled oscillator.
+    """
     r = w.run[0]
     mode = w.modes[r.mode]
     is_measured = False
     for j in range(mode.guards):
         guard = w.watchers[mode.first + j]
-        if not (all_guards or guard.catches_jumps) or guard.due or guard.fired_group == r.groups:
+        if not (guard.catches_jumps or guard.unit != unit) or guard.due or guard.fired_group == r.groups:
             continue
         if not is_measured:
             is_measured = True
@@ -161,7 +164,7 @@ def fire(w: Workspace) -> None:
         if guard.target != r.mode:
             _change_mode(w, guard)
         if has_moved:
-            mark_jumped_over(w, False)
+            mark_jumped_over(w, guard.unit)
         j = 0
     resume(w, r.mode != source)
     _forbid(w, source, last)

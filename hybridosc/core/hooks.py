@@ -5,7 +5,7 @@ from typing import Any
 
 import pluggy
 
-from ..core.model.automaton import Automaton
+from .model.automaton import Automaton
 
 PROJECT = "hybridosc"
 

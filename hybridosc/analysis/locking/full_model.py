@@ -1,0 +1,59 @@
+"""What the checks on the full, forced model have in common."""
+
+from typing import Any
+
+from attrs import frozen
+
+from ...core.model.forcing import Forcing
+from ...core.results.result import EngineReport, Result
+from ...core.system.system import System
+from ..cycle.shooting import LimitCycle, orbit_of
+from .averaging import Averaging, PhaseCoupling
+
+TOLERANCE = 1e-11
+
+
+@frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Comparison(Result):
+    """The averaged theory beside the full model. `failures` says, by index, why a `simulated` row has NaN."""
+
+    coupling: PhaseCoupling
+    predicted: Any
+    simulated: Any
+    failures: dict[int, str]
+
+    @property
+    def cycle(self) -> LimitCycle:
+        return self.coupling.cycle
+
+    def _failure_lines(self) -> list[str]:
+        lines = [f"member {index} failed: {reason}" for index, reason in list(self.failures.items())[:3]]
+        return lines + [f"and {len(self.failures) - 3} more failed"] * (len(self.failures) > 3)
+
+    def data(self) -> dict[str, Any]:
+        return {
+            "predicted": self.predicted,
+            "simulated": self.simulated,
+            "failed_members": list(self.failures),
+            "failures": list(self.failures.values()),
+        }
+
+
+def failures_of(outcomes: list[tuple[Any, str]]) -> dict[int, str]:
+    return {index: failure for index, (_, failure) in enumerate(outcomes) if failure}
+
+
+def coupling_for(subject: Any, forcing: Forcing, ratio: tuple[int, int]) -> PhaseCoupling:
+    return Averaging(forcing, ratio).run(getattr(subject, "coupling", subject))
+
+
+def forced_system(coupling: PhaseCoupling, strength: float) -> System:
+    """The full model. A run sets the forcing's period with `stretch`."""
+    automaton = coupling.automaton
+    return orbit_of(coupling.cycle).system(automaton, automaton.forced(coupling.forcing, strength))
+
+
+def engine_of(coupling: PhaseCoupling, forced: System) -> EngineReport:
+    """The cycle's engine, unless the forcing is what keeps the model from being traced."""
+    is_demoted = coupling.engine.name == "native" and not forced.is_traced
+    return EngineReport("python", forced.untraced_because) if is_demoted else coupling.engine

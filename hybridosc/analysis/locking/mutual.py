@@ -1,0 +1,201 @@
+"""Two weakly coupled oscillators."""
+
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from ...core.arrays import Array, positive
+from ...core.curves import PeriodicCurve, distinct_phases
+from ...core.errors import ModelError, SettingError
+from ...core.model.automaton import Automaton, State, require_state
+from ...core.model.pair import Coupling, Pulse, coupled_pair, mode_name, pair_state, require_coupling
+from ..base import Analysis, must_be, settings_of
+from ..cycle.shooting import LimitCycle, orbit_of
+from ..response.asymptotic import asymptotic_phase
+from ..response.phase_response import PhaseResponse
+from .averaging import PhaseEquation
+from .correlation import correlate, smooth_mesh
+from .phase_function import FixedPoint, PhaseFunction
+from .signals import Signal
+
+
+@frozen(kw_only=True, eq=False, repr=False, slots=False)
+class PairCoupling(PhaseEquation):
+    """The phase equation of ψ = θ₁ - θ₂ T₁/T₂, the lead of the first oscillator, with εΔ = 1 - T₁/T₂.
+
+    Each of `interactions` is the mean change in one oscillator's rate, per unit strength, as a function of
+    its own lead. At the differences `pulse_at_switch`, a pulse arrives exactly at a switch of its receiver,
+    which the theory does not cover.
+    """
+
+    responses: tuple[PhaseResponse, PhaseResponse]
+    interactions: tuple[PeriodicCurve, PeriodicCurve]
+    detuning: float
+    pulse_at_switch: Array
+
+    @property
+    def locked(self) -> list[FixedPoint]:
+        """The fixed points at the pair's own detuning."""
+        return self.fixed_points(self.detuning)
+
+    def full_model(self, difference: float = 0.0) -> Automaton:
+        """The coupled pair, starting with both on their cycles and the first ahead by `difference`."""
+        first, second = (response.cycle for response in self.responses)
+        settings, phase = self.settings, orbit_of(first).section_phase
+        pair = coupled_pair(
+            first.automaton, second.automaton, settings["coupling"], settings["strength"], settings["back"]
+        )
+        return evolve(
+            pair,
+            initial=pair_state(
+                first.state(phase), second.state((phase - difference) * second.period / first.period)
+            ),
+        )
+
+    def difference(self, state: State) -> float:
+        """ψ in [0, T₁) of a state of the full model, from the asymptotic phases of its halves."""
+        first, second = (response.cycle for response in self.responses)
+        require_state(self.full_model(), state, "the pair's state")
+        modes = next(
+            (a, b)
+            for a in first.automaton.modes
+            for b in second.automaton.modes
+            if mode_name(a, b) == state.mode
+        )
+        halves = map(State, modes, np.split(state.x, [len(first.automaton.variables)]))
+        ahead, behind = (
+            asymptotic_phase(cycle, half) for cycle, half in zip((first, second), halves, strict=True)
+        )
+        return (ahead - behind * first.period / second.period) % first.period
+
+    def headline(self) -> str:
+        points = [f"{point.phase:.9g} ({point.kind}{', on a jump' * point.on_jump})" for point in self.locked]
+        lines = [
+            f"locks at differences {', '.join(points)}"
+            if points
+            else f"does not lock at detuning {self.detuning:.6g}"
+        ]
+        if len(self.pulse_at_switch):
+            places = ", ".join(f"{phase:.9g}" for phase in self.pulse_at_switch)
+            lines.append(
+                f"at differences {places} a pulse arrives exactly at a switch, which is outside the theory"
+            )
+        return "\n".join(lines)
+
+    def table(self) -> list[tuple[str, Any]]:
+        first, second = self.interactions
+        on_first, on_second = [], []
+        for psi, _ in self.stretches():
+            is_last = np.arange(len(psi)) == len(psi) - 1
+            lead = -psi * second.period / first.period
+            on_first.append(np.where(is_last, first(psi, "before"), first(psi)))
+            on_second.append(np.where(is_last, second(lead), second(lead, "before")))
+        return [
+            *super().table(),
+            ("on_first", np.concatenate(on_first)),
+            ("on_second", np.concatenate(on_second)),
+        ]
+
+    def data(self) -> dict[str, Any]:
+        return super().data() | {
+            "detuning": self.detuning,
+            "locked_phases": [point.phase for point in self.locked],
+            "locked_kinds": [point.kind for point in self.locked],
+            "pulse_at_switch": self.pulse_at_switch,
+        }
+
+
+@frozen(eq=False)
+class MutualCoupling(Analysis):
+    """Averages the coupling between the subject and `other` (by default its twin), to first order in `strength`.
+
+    `coupling` acts on the subject, and `back` (by default the same) on the other. Each is a function
+    (own x, other's x) of what is added to dx/dt, or a `Pulse`.
+    """
+
+    coupling: Coupling
+    strength: float = field(validator=must_be(positive))
+    other: Any = None
+    back: Coupling | None = None
+
+    def run(self, subject: Any) -> PairCoupling:
+        first = PhaseResponse.of(subject)
+        second = first if self.other is None else PhaseResponse.of(self.other)
+        period, stretch = first.cycle.period, first.cycle.period / second.cycle.period
+        if not 0.5 < stretch < 2:
+            raise SettingError(
+                f"the periods, {period:.6g} and {second.cycle.period:.6g}, are too far apart for 1:1 averaging"
+            )
+        back = self.coupling if self.back is None else self.back
+        on_first, residuals = _interaction(first, second.cycle, self.coupling)
+        is_symmetric = second is first and back is self.coupling
+        on_second, more = (on_first, residuals) if is_symmetric else _interaction(second, first.cycle, back)
+
+        def gamma(psi: Array) -> Array:
+            return on_first.periodic.curve(psi) - stretch * on_second.periodic.curve((period - psi) / stretch)
+
+        edges = [on_first.periodic.curve.starts, -stretch * on_second.periodic.curve.starts]
+        curve, _ = PeriodicCurve.fitted(gamma, period, distinct_phases(np.concatenate(edges), period), np.inf)
+        arrivals = [*_pulses_at_switches(first.cycle, second.cycle, self.coupling)]
+        arrivals += [*(-stretch * _pulses_at_switches(second.cycle, first.cycle, back))]
+        return PairCoupling(
+            automaton=first.automaton,
+            function=PhaseFunction(curve, on_first.noise + on_second.noise),
+            responses=(first, second),
+            interactions=(on_first.periodic, on_second.periodic),
+            detuning=(1 - stretch) / self.strength,
+            pulse_at_switch=distinct_phases(arrivals, period),
+            engine=first.engine,
+            settings=settings_of(self),
+            residuals={name: max(value, more[name]) for name, value in residuals.items()},
+        )
+
+
+def _firings(sender: LimitCycle, pulse: Pulse) -> Array:
+    """When the pulse is sent, in fractions of the sender's period."""
+    orbit = orbit_of(sender)
+    transitions = np.array([watcher.transition for watcher in orbit.system(sender.automaton).watchers])
+    times = orbit.track.events.times[transitions[orbit.track.events.watchers] == pulse.transition]
+    if not len(times):
+        raise ModelError(
+            f"transition {pulse.transition} never fires on the sender's cycle, so no pulse is sent"
+        )
+    return times / sender.period
+
+
+def _pulses_at_switches(receiver: LimitCycle, sender: LimitCycle, coupling: Coupling) -> Array:
+    if not isinstance(coupling, Pulse):
+        return np.zeros(0)
+    return np.ravel(receiver.switch_phases[:, None] - receiver.period * _firings(sender, coupling))
+
+
+def _interaction(
+    response: PhaseResponse, sender: LimitCycle, coupling: Coupling
+) -> tuple[PhaseFunction, dict[str, float]]:
+    """To its receiver, the other oscillator is a forcing."""
+    require_coupling(coupling, response.automaton, sender.automaton)
+    if isinstance(coupling, Pulse):
+        impulses = [(time, coupling.kick / sender.period) for time in _firings(sender, coupling).tolist()]
+        silence = Signal(
+            lambda times, *_: np.zeros((len(times), len(coupling.kick))),
+            np.array([0.0, 1.0]),
+            np.zeros(0),
+            impulses,
+            False,
+        )
+        return correlate(response, silence, (1, 1))
+    orbit = orbit_of(sender).curve
+
+    def values(times: Array, _: Array, x: Array) -> Array:
+        pushes = np.array(
+            [coupling(*pair) for pair in zip(x, orbit.curve(times * sender.period), strict=True)], dtype=float
+        )
+        if not np.isfinite(pushes).all():
+            raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
+        return pushes
+
+    signal = Signal(
+        values, smooth_mesh(orbit) / sender.period, sender.switch_phases / sender.period, [], True
+    )
+    return correlate(response, signal, (1, 1))

@@ -1,0 +1,195 @@
+"""The forcing of a given power that locks best.
+
+Γ(ψ) is the inner product of the forcing with Z shifted by ψ, so by Cauchy and Schwarz each optimum is
+proportional to Z, to a difference of two shifts of Z, or to Z's slope.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+from attrs import field, frozen
+
+from ...core.arrays import Array, counting, finite, positive
+from ...core.curves import Curve, PeriodicCurve, distinct_phases, gauss_rule
+from ...core.errors import SettingError, unknown_name
+from ...core.model.automaton import variable_indices
+from ...core.model.waveforms import Tabulated
+from ...core.results.path import stretch_table
+from ...core.results.result import Result
+from ..base import Analysis, must_be, require_small, settings_of
+from ..response.phase_response import PhaseResponse, curve_of
+from .averaging import Averaging, PhaseCoupling, function_of
+from .correlation import smooth_mesh
+
+Objective = Literal["range", "lower_edge", "upper_edge", "speed"]
+
+
+@frozen(kw_only=True, eq=False, repr=False, slots=False)
+class OptimalWaveform(Result, Tabulated):
+    """A forcing of period 1. `achieved` is the objective's value, and `coupling` its phase equation."""
+
+    curve: Curve
+    breakpoints: tuple[float, ...]
+    achieved: float
+    coupling: PhaseCoupling
+
+    def stretches(self) -> list[tuple[Array, Array]]:
+        """(times, p) for each stretch between jumps, both ends included."""
+        jumps = np.abs(PeriodicCurve(self.curve, 1.0, np.arange(len(self.curve))).jumps).max(axis=1)
+        return PeriodicCurve(
+            self.curve, 1.0, np.flatnonzero(jumps > 1e-4 * np.abs(self.curve.coefficients).max())
+        ).stretches()
+
+    def headline(self) -> str:
+        what = {"range": "width of the locking range", "speed": "rate of locking per unit strength"}
+        objective = self.settings["objective"]
+        return f"{what.get(objective, objective.replace('_', ' '))} {self.achieved:.9g}\n{self.coupling.headline()}"
+
+    def table(self) -> list[tuple[str, Any]]:
+        return stretch_table("time", self.stretches(), [f"p_{name}" for name in self.automaton.variables])
+
+    def data(self) -> dict[str, Any]:
+        return self.coupling.data() | {"achieved": self.achieved, "breakpoints": self.breakpoints}
+
+
+@frozen
+class OptimalForcing(Analysis):
+    """At a given `mean_square`, on the chosen `variables` (by default all), the waveform that gives:
+
+    - "range": the widest locking range;
+    - "lower_edge", "upper_edge": the farthest reach of that edge;
+    - "speed": the fastest locking at the phase difference `phase`, at the given `detuning`.
+
+    Where Z jumps, "speed" has no bounded optimum, and needs a `bandwidth` (the highest harmonic) or a
+    `pulse_width` (a fraction of the period, over which the slope of Γ is then taken).
+    """
+
+    objective: Objective = "range"
+    variables: Sequence[str | int] | None = None
+    mean_square: float = field(default=1.0, kw_only=True, validator=must_be(positive))
+    phase: float = field(default=0.0, kw_only=True, validator=must_be(finite))
+    detuning: float = field(default=0.0, kw_only=True, validator=must_be(finite))
+    bandwidth: int | None = field(default=None, kw_only=True, validator=must_be(counting))
+    pulse_width: float | None = field(default=None, kw_only=True, validator=must_be(positive))
+
+    def __attrs_post_init__(self) -> None:
+        if self.objective not in get_args(Objective):
+            raise SettingError(unknown_name("objective", self.objective, get_args(Objective)))
+        if self.objective != "speed" and (self.pulse_width or self.detuning):
+            raise SettingError("pulse_width and detuning belong to the objective 'speed' alone")
+        if self.pulse_width is not None and self.pulse_width >= 0.5:
+            raise SettingError(
+                f"pulse_width is a fraction of the period, below 0.5, not {self.pulse_width!r}"
+            )
+
+    def run(self, subject: Any) -> OptimalWaveform:
+        prc = PhaseResponse.of(subject)
+        z = self._reachable(prc)
+        if self.objective == "speed":
+            shape, achieved = self._fastest(z)
+        else:
+            shape = self._widest(z, prc) if self.objective == "range" else z
+            sign, norm = (-1 if self.objective == "upper_edge" else 1), _norm(shape)
+            shape = _combine((sign * math.sqrt(self.mean_square) / norm, shape, 0.0))
+            achieved = math.sqrt(self.mean_square) * norm * (1 if self.objective == "range" else -sign)
+        forcing = Tabulated(_in_own_time(_combine((1.0, shape, self.phase))))
+        coupling = Averaging(forcing).run(prc)
+        residuals = {"optimum": abs(self._attained(coupling) - achieved) / (abs(achieved) + self._size(z))}
+        require_small(residuals, 1e-3, "Z is too rough for this objective; give a bandwidth.")
+        return OptimalWaveform(
+            automaton=prc.automaton,
+            curve=forcing.curve,
+            breakpoints=tuple(forcing.breakpoints),
+            achieved=achieved,
+            coupling=coupling,
+            engine=prc.engine,
+            settings=settings_of(self),
+            residuals=residuals,
+        )
+
+    def _size(self, z: PeriodicCurve) -> float:
+        return _norm(z) * math.sqrt(self.mean_square) / (z.period if self.objective == "speed" else 1)
+
+    def _attained(self, coupling: PhaseCoupling) -> float:
+        """The objective as the waveform's own Γ has it."""
+        lower, upper = coupling.locking_range
+        if self.objective != "speed":
+            return {"range": upper - lower, "lower_edge": lower, "upper_edge": upper}[self.objective]
+        way = (self.pulse_width or 1e-5) * coupling.cycle.period
+        return float(coupling(self.phase - way / 2) - coupling(self.phase + way / 2)) / way
+
+    def _reachable(self, prc: PhaseResponse) -> PeriodicCurve:
+        """The part of Z that the forcing can reach: its chosen variables, and its harmonics within the bandwidth."""
+        whole, size = curve_of(prc), len(prc.automaton.variables)
+        chosen = np.isin(
+            np.arange(size),
+            range(size) if self.variables is None else variable_indices(prc.automaton, self.variables),
+        )
+        z = PeriodicCurve(
+            Curve(whole.curve.starts, whole.curve.widths, whole.curve.coefficients * chosen),
+            whole.period,
+            whole.breaks,
+        )
+        if _norm(z) == 0:
+            raise SettingError("the phase does not respond to the chosen variables")
+        return z if self.bandwidth is None else _low_passed(z, self.bandwidth)
+
+    def _widest(self, z: PeriodicCurve, prc: PhaseResponse) -> PeriodicCurve:
+        flanks = function_of(Averaging(Tabulated(_in_own_time(_combine((1.0, z, 0.0))))).run(prc)).flanks
+        if np.ptp(flanks.values) <= 1e-9 * flanks.values.max():
+            raise SettingError(
+                "Z is constant in the chosen variables, so no forcing of time alone gives a locking range"
+            )
+        return _combine((1.0, z, 0.0), (-1.0, z, flanks.phases.flat[np.argmin(flanks.values)]))
+
+    def _fastest(self, z: PeriodicCurve) -> tuple[PeriodicCurve, float]:
+        if self.pulse_width is not None:
+            way = self.pulse_width * z.period
+            slope = _combine((1 / way, z, way / 2), (-1 / way, z, -way / 2))
+        elif np.abs(z.jumps).max(initial=0) > 1e-5 * _norm(z):
+            raise SettingError(
+                "Z jumps, so ever narrower pulses lock ever faster and there is no bounded optimum (ultrafast "
+                "entrainment). Limit the waveform by a bandwidth or a pulse_width."
+            )
+        else:
+            slope = PeriodicCurve(z.curve.derivative(), z.period, z.breaks)
+        # Z and its slope are orthogonal: the first holds the phase against the detuning, the second pulls it in.
+        holding = self.detuning / _norm(z)
+        if (spare := self.mean_square - holding**2) <= 0:
+            raise SettingError(f"no forcing of this mean square locks at detuning {self.detuning}")
+        shape = _combine((-holding / _norm(z), z, 0.0), (-math.sqrt(spare) / _norm(slope), slope, 0.0))
+        return shape, math.sqrt(spare) * _norm(slope)
+
+
+def _norm(curve: PeriodicCurve) -> float:
+    nodes, weights = gauss_rule(curve.curve.edges, 16)
+    return math.sqrt(weights @ np.sum(curve.curve(nodes) ** 2, axis=1) / curve.period)
+
+
+def _fitted(function: Callable[[Array], Array], period: float, breaks: Any) -> PeriodicCurve:
+    return PeriodicCurve.fitted(
+        function, period, distinct_phases(breaks, period), 1e-10, most_pieces=400, in_the_mean=True
+    )[0]
+
+
+def _combine(*terms: tuple[float, PeriodicCurve, float]) -> PeriodicCurve:
+    """The sum of weight · curve(θ + shift) over the terms."""
+    period = terms[0][1].period
+    breaks = np.concatenate([curve.break_phases - shift for _, curve, shift in terms])
+    return _fitted(
+        lambda theta: sum(w * c.curve((theta + shift) % period) for w, c, shift in terms), period, breaks
+    )  # type: ignore[arg-type, return-value]
+
+
+def _low_passed(z: PeriodicCurve, bandwidth: int) -> PeriodicCurve:
+    nodes, weights = gauss_rule(np.union1d(smooth_mesh(z), np.linspace(0, z.period, 2 * bandwidth + 1)), 16)
+    frequencies = 2j * np.pi * np.arange(bandwidth + 1) / z.period
+    amplitudes = (np.exp(-np.outer(frequencies, nodes)) * weights) @ z.curve(nodes) / z.period
+    amplitudes[1:] *= 2
+    return _fitted(lambda theta: (np.exp(np.outer(theta, frequencies)) @ amplitudes).real, z.period, [])
+
+
+def _in_own_time(curve: PeriodicCurve) -> Curve:
+    return Curve.between(curve.curve.edges / curve.curve.edges[-1], curve.curve.coefficients)

@@ -1,0 +1,141 @@
+"""The asymptotic phase on a grid."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from ...core.arrays import Array, counting, finite_array
+from ...core.errors import SettingError, unknown_name
+from ...core.model.automaton import variable_indices
+from ...core.results.result import Result
+from ...core.system.system import System, quietly
+from ..base import Analysis, must_be, require_small, settings_of
+from ..cycle.shooting import LimitCycle, orbit_of
+from .asymptotic import PhaseMeter
+
+
+@frozen(kw_only=True, eq=False, repr=False, slots=False)
+class IsochronMap(Result):
+    """`phases[mode][j, i]` is the phase at (`x[i]`, `y[j]`) of the two `variables`; NaN outside the basin.
+
+    `at_guard[mode]` marks the points next to a guard, across which the phase may jump. The other variables
+    have their values from `through`.
+    """
+
+    cycle: LimitCycle
+    variables: tuple[str, str]
+    x: Array
+    y: Array
+    through: Array
+    phases: dict[str, Array]
+    at_guard: dict[str, Array]
+
+    def headline(self) -> str:
+        shares = ", ".join(
+            f"{np.isfinite(grid).mean():.1%} in mode {mode!r}" for mode, grid in self.phases.items()
+        )
+        return f"{len(self.x)} by {len(self.y)} points in {' and '.join(self.variables)}; inside the basin: {shares}"
+
+    def table(self) -> list[tuple[str, Any]]:
+        grids = np.meshgrid(self.x, self.y)
+        return [
+            *(
+                (name, np.tile(grid.ravel(), len(self.phases)))
+                for name, grid in zip(self.variables, grids, strict=True)
+            ),
+            ("phase", np.ravel(list(self.phases.values()))),
+            ("mode", np.repeat(list(self.phases), grids[0].size)),
+        ]
+
+    def data(self) -> dict[str, Any]:
+        grids = {
+            "modes": list(self.phases),
+            "phases": list(self.phases.values()),
+            "at_guard": list(self.at_guard.values()),
+        }
+        return self.cycle.data() | grids | {"x": self.x, "y": self.y, "through": self.through}
+
+
+@frozen(eq=False)
+class Isochrons(Analysis):
+    """Follows every point of a grid to the cycle, in each of `modes` (by default all).
+
+    The grid has `points` a side, in two `variables`, over `ranges` ((low, high) for each; by default around
+    the cycle). Other variables are held at their values in `through`, by default the cycle at phase 0.
+    """
+
+    variables: Sequence[str | int] = (0, 1)
+    ranges: Any = None
+    points: int = field(default=100, validator=must_be(counting))
+    through: Any = field(default=None, kw_only=True)
+    modes: Sequence[str] | None = field(default=None, kw_only=True)
+    executor: Executor | None = field(default=None, kw_only=True)
+
+    def run(self, subject: Any) -> IsochronMap:
+        cycle = LimitCycle.of(subject)
+        automaton, size = cycle.automaton, len(cycle.automaton.variables)
+        if size < 2 or len(set(plane := variable_indices(automaton, self.variables))) != 2 or len(plane) != 2:
+            raise SettingError(
+                "isochrons need two different variables; for a single one, use asymptotic_phase"
+            )
+        through = cycle(0.0) if self.through is None else finite_array("through", self.through)
+        if len(through) != size:
+            raise SettingError(
+                f"through must have a value for each of the {size} variables, not {len(through)}"
+            )
+        modes = list(automaton.modes if self.modes is None else self.modes)
+        if unknown := [mode for mode in modes if mode not in automaton.modes]:
+            raise SettingError(unknown_name("mode", unknown[0], automaton.modes))
+
+        x, y = (np.linspace(low, high, self.points) for low, high in self._ranges(cycle, plane))
+        grid = np.tile(through, (len(y) * len(x), 1))
+        grid[:, plane] = np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
+        meter = PhaseMeter.of(cycle, tolerance=1e-10)
+        residuals = {"phase on the cycle": meter.error_on(cycle)}
+        require_small(residuals, 1e-5, "Run check_model on the model.")
+        indices = [meter.system.mode_index(mode) for mode in modes]
+        phases = meter.measure_all(
+            np.repeat(indices, len(grid)), np.tile(grid, (len(modes), 1)), self.executor, "isochrons"
+        )
+        return IsochronMap(
+            automaton=automaton,
+            cycle=cycle,
+            variables=(automaton.variables[plane[0]], automaton.variables[plane[1]]),
+            x=x,
+            y=y,
+            through=through,
+            phases=dict(zip(modes, phases.reshape(len(modes), len(y), len(x)), strict=True)),
+            at_guard={
+                mode: _at_guard(meter.system, k, grid, self.points)
+                for mode, k in zip(modes, indices, strict=True)
+            },
+            engine=cycle.engine,
+            settings=settings_of(self),
+            residuals=residuals,
+        )
+
+    def _ranges(self, cycle: LimitCycle, plane: list[int]) -> Array:
+        if self.ranges is None:
+            x = np.concatenate([x for _, x in cycle.stretches()])[:, plane]
+            margin = 0.25 * orbit_of(cycle).scale[plane]
+            return np.column_stack([x.min(axis=0) - margin, x.max(axis=0) + margin])
+        ends = finite_array("ranges", np.ravel(np.array(self.ranges, dtype=object)))
+        if len(ends) != 4 or np.any(ends[::2] >= ends[1::2]):
+            raise SettingError(f"ranges must be ((low, high), (low, high)), not {self.ranges!r}")
+        return ends.reshape(2, 2)
+
+
+def _at_guard(system: System, mode: int, grid: Array, points: int) -> Array:
+    rows, marked = system.rows(grid), np.zeros((points, points), dtype=bool)
+    levels = quietly(system.program.levels[mode], rows)
+    for column, transition in enumerate(system.methods.exits[mode]):
+        side, crosses = np.sign(levels[:, column]).reshape(points, points), np.zeros_like(marked)
+        crosses[:-1] |= side[:-1] != side[1:]
+        crosses[:, :-1] |= side[:, :-1] != side[:, 1:]
+        if (condition := system.program.conditions[transition]) is not None:
+            crosses[crosses] = quietly(condition, rows[crosses.ravel()])[:, 0] != 0
+        marked |= crosses
+    return marked

@@ -1,0 +1,167 @@
+"""Checks for the author of a model. Each is small and named, and lists what it finds wrong."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.derivatives.along import rows_along
+from ..core.derivatives.hidden_jumps import require_no_hidden_jump
+from ..core.derivatives.local import Derivatives
+from ..core.engine.run import Run
+from ..core.engine.track import Track
+from ..core.errors import EscapeError, ModelError, ZenoError
+from ..core.model.automaton import Automaton, describe_transition, drives_of
+from ..core.model.parts import Timed
+from ..core.system.functions import DOMAIN_ERRORS
+from ..core.system.methods import Methods
+from ..core.system.system import System, probe_states
+from ..core.system.watchers import Kind
+
+_STEPS = 3000
+
+
+class _Trial:
+    """A model, and a short run of it that gives the checks states worth looking at."""
+
+    def __init__(self, automaton: Automaton) -> None:
+        self.automaton = automaton
+        self.failure: ModelError | None = None
+
+    @cached_property
+    def system(self) -> System:
+        return System(self.automaton)
+
+    @cached_property
+    def track(self) -> Track:
+        start = self.automaton.initial
+        run = Run(self.system, 1e-10, keeps_steps=True).start(self.system.mode_index(start.mode), start.x)
+        try:
+            run.advance(math.inf, _STEPS)
+        except (EscapeError, ZenoError) as error:  # these can be the right answer
+            if isinstance(error, ZenoError) and not error.transitions and not self.system.is_traced:
+                self.failure = ModelError(str(error))
+        except ModelError as error:
+            self.failure = error
+        return run.track()
+
+
+@contextlib.contextmanager
+def _noting(problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        problems.append(str(error))
+
+
+def shapes(trial: _Trial) -> list[str]:
+    methods, automaton = Methods(trial.automaton), trial.automaton
+    row = np.concatenate([automaton.initial.x, np.zeros(1 + 2 * len(drives_of(automaton)))])
+    problems: list[str] = []
+    for method in filter(None, [*methods.flows, *methods.levels, *methods.conditions, *methods.resets]):
+        with _noting(problems), contextlib.suppress(*DOMAIN_ERRORS):
+            method(row)
+    return problems
+
+
+def purity(trial: _Trial) -> list[str]:
+    automaton, problems = trial.automaton, []
+    parts: list[tuple[Any, str, str]] = [
+        (mode, "flow", f"mode {name!r}") for name, mode in automaton.modes.items()
+    ]
+    for index, transition in enumerate(automaton.transitions):
+        place = describe_transition(automaton, index)
+        parts += [
+            (transition.guard, "level", place),
+            (transition.guard, "enabled", place),
+            (transition.reset, "apply", place),
+        ]
+    for part, method, place in parts:
+        if part is None or isinstance(part, Timed):
+            continue
+        with contextlib.suppress(*DOMAIN_ERRORS):
+            if fault := _impurity(getattr(part, method), automaton.initial.x):
+                problems.append(f"{type(part).__name__}.{method} of {place} is not pure: {fault}")
+    return problems
+
+
+def _impurity(method: Callable[[Array], Any], x: Array) -> str:
+    for state in (x, probe_states(x)[0]):
+        given = state.copy()
+        first = np.array(method(given), dtype=float)
+        if not np.array_equal(given, state):
+            return "it changes its argument; return a new array instead"
+        if not all(
+            np.array_equal(first, np.array(method(state.copy()), dtype=float), equal_nan=True)
+            for _ in range(3)
+        ):
+            return "two calls at the same state give different answers"
+    return ""
+
+
+def unreachable_modes(trial: _Trial) -> list[str]:
+    automaton, reached = trial.automaton, {trial.automaton.initial.mode}
+    while more := {t.target for t in automaton.transitions if t.source in reached} - reached:
+        reached |= more
+    return [
+        f"mode {name!r} is unreachable: no chain of transitions leads to it from the start"
+        for name in automaton.modes
+        if name not in reached
+    ]
+
+
+def finite_values(trial: _Trial) -> list[str]:
+    return [str(trial.failure)] if trial.track is not None and trial.failure else []
+
+
+def supplied_derivatives(trial: _Trial) -> list[str]:
+    system, track, problems = trial.system, trial.track, list[str]()
+    if not len(track.curve) or system.drives:
+        return problems
+    size = np.abs(track.curve.coefficients[:200, 0]).max(axis=0)
+    derivatives = Derivatives(system, np.where(size > 0, size, size.max() or 1.0))
+    for mode in np.unique(track.modes):
+        with _noting(problems):
+            derivatives.of_flow(
+                mode, rows_along(system, track, np.flatnonzero(track.modes == mode)[:200], 0.5)
+            )
+    for index, watcher in enumerate(system.watchers):
+        if watcher.kind == Kind.GUARD:
+            (row,) = system.rows(
+                np.vstack(
+                    [track.events.before[track.events.watchers == index], probe_states(system.start.x)]
+                )[:1]
+            )
+            for derivative in (derivatives.of_level, derivatives.of_reset):
+                with _noting(problems):
+                    derivative(watcher, row)
+    return problems
+
+
+def hidden_jumps(trial: _Trial) -> list[str]:
+    problems: list[str] = []
+    if not trial.system.drives:
+        with _noting(problems):
+            require_no_hidden_jump(trial.system, trial.track)
+    return problems
+
+
+def check_model(automaton: Automaton) -> list[str]:
+    """Raise a ModelError that lists what is wrong with the model; else return the names of the checks passed."""
+    if not isinstance(automaton, Automaton):
+        raise ModelError(f"expected an Automaton, not {automaton!r}")
+    trial, names, lines = _Trial(automaton), [], []
+    for check in (unreachable_modes, shapes, purity, finite_values, supplied_derivatives, hidden_jumps):
+        names.append(check.__name__.replace("_", " "))
+        with np.errstate(all="ignore"):
+            problems = check(trial)
+        lines += [f"- {names[-1]}: {problem}" for problem in problems]
+        if problems and check in (shapes, purity):  # the later checks run the model, which needs these
+            break
+    if lines:
+        raise ModelError("\n".join([f"the model has {len(lines)} problem(s):", *lines]))
+    return names
