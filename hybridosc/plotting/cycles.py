@@ -1,0 +1,120 @@
+"""Pictures of paths, cycles, multipliers and branches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..analysis.cycle.continuation import Branch
+from ..analysis.cycle.shooting import LimitCycle
+from ..analysis.cycle.stability import Floquet
+from ..core.errors import SettingError
+from ..core.model.automaton import Automaton, variable_indices
+from ..core.results.path import Path
+from ..core.results.result import draw
+from .marks import (
+    INK,
+    PHASE_COLOURS,
+    Axes,
+    axes_or_new,
+    dashed_arrow,
+    draw_stretches,
+    jumps_between,
+    legend,
+    phase_colourbar,
+    plain,
+)
+
+Variables = Sequence[str | int] | None
+
+_MOST_ARROWS = 200
+
+
+def chosen(automaton: Automaton, variables: Variables) -> list[int]:
+    return (
+        list(range(len(automaton.variables))) if variables is None else variable_indices(automaton, variables)
+    )
+
+
+@draw.register(Path)
+def _path(path: Path, ax: "Axes | None", variables: Variables = None, **style: Any) -> Axes:
+    ax, stretches = axes_or_new(ax), path.stretches()
+    names = {index: plain(path.automaton.variables[index]) for index in chosen(path.automaton, variables)}
+    # Between the events of a path that is not dense, nothing is known.
+    dots = {} if path.settings["dense"] else {"linestyle": "none", "marker": "."}
+    for index, name in names.items():
+        one = [(t, x[:, index]) for t, x in stretches]
+        colour = draw_stretches(ax, one, **({"label": name} | dots | style))
+        for before, after in jumps_between(one, is_periodic=False) if len(one) <= _MOST_ARROWS else ():
+            dashed_arrow(ax, before, after, colour)
+    ax.set(xlabel="time", ylabel=", ".join(list(names.values())[:6]))
+    legend(ax)
+    return ax
+
+
+@draw.register(LimitCycle)
+def draw_cycle(
+    cycle: LimitCycle, ax: "Axes | None", variables: Variables = None, colourbar: bool = True
+) -> Axes:
+    """In the plane of two variables, or one variable against the phase."""
+    from matplotlib.collections import LineCollection
+
+    plane = chosen(cycle.automaton, variables)[: 2 if variables is None else None]
+    if len(plane) not in (1, 2):
+        raise SettingError(f"a cycle is drawn in one variable or two, not {variables!r}")
+    ax, names = axes_or_new(ax), ["phase θ", *(plain(cycle.automaton.variables[index]) for index in plane)]
+    stretches = [(phases, x[:, plane]) for phases, x in cycle.stretches()]
+    for phases, x in stretches:
+        points = np.column_stack([phases, x])[:, -2:]
+        ax.plot(*points.T, color=INK, linewidth=3.8, zorder=3)  # an outline for the pale end of the colours
+        line = LineCollection(
+            list(np.stack([points[:-1], points[1:]], axis=1)),
+            cmap=PHASE_COLOURS,
+            linewidth=2.8,
+            zorder=3,
+            capstyle="round",
+        )
+        line.set(array=(phases[:-1] + phases[1:]) / 2, clim=(0, cycle.period))
+        ax.add_collection(line)
+    for before, after in jumps_between(stretches, is_periodic=True):
+        dashed_arrow(ax, before[-2:], np.append(before[0], after[1:])[-2:])
+    ax.set(xlabel=names[-2], ylabel=names[-1])
+    if colourbar:
+        phase_colourbar(ax, cycle.period)
+    return ax
+
+
+@draw.register(Floquet)
+def _multipliers(floquet: Floquet, ax: "Axes | None") -> Axes:
+    ax, angles, rest = axes_or_new(ax), np.linspace(0, 2 * np.pi, 200), floquet.multipliers[1:]
+    ax.plot(np.cos(angles), np.sin(angles), color="0.7", linewidth=1)
+    ax.plot([1], [0], "s", color=INK, markerfacecolor="white", label="trivial")
+    for values, marker, label in (
+        (rest[np.abs(rest) < 1], "oC0", "contracting"),
+        (rest[np.abs(rest) >= 1], "XC3", "expanding"),
+    ):
+        if len(values):
+            ax.plot(values.real, values.imag, marker, label=label)
+    ax.set(xlabel="Re multiplier", ylabel="Im multiplier")
+    ax.set_aspect("equal", adjustable="datalim")
+    legend(ax)
+    return ax
+
+
+@draw.register(Branch)
+def _branch(branch: Branch, ax: "Axes | None", parameter: str = "parameter") -> Axes:
+    ax, x, y = axes_or_new(ax), branch.parameters, branch.periods
+    # A bifurcation point is itself not stable, so a segment goes by either of its ends.
+    is_stable = branch.stable[:-1] | branch.stable[1:]
+    for wanted, style, label in ((is_stable, "-", "stable"), (~is_stable, "--", "unstable")):
+        runs = np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2)
+        if len(runs):
+            draw_stretches(
+                ax, [(x[a : b + 1], y[a : b + 1]) for a, b in runs], linestyle=style, color="C0", label=label
+            )
+    markers = {"fold": "oC1", "period_doubling": "sC2", "torus": "DC4", "grazing": "^C3"}
+    for point in branch.bifurcations:
+        ax.plot(point.parameter, point.cycle.period, markers[point.kind], label=point.kind.replace("_", " "))
+    ax.set(xlabel=plain(parameter), ylabel="period")
+    legend(ax)
+    return ax
