@@ -54,6 +54,4 @@ def must_be(check: Callable[[str, Any], Any]) -> Callable[[Any, "Attribute[Any]"
 def require_small(residuals: dict[str, float], limit: float, advice: str) -> None:
     for name, value in residuals.items():
         if not value <= limit:
-            raise AccuracyError(
-                f"the {name} residual is {value:.1e}, above the limit of {limit:.0e}. {advice}"
-            )
+            raise AccuracyError(f"the {name} residual is {value:.1e}, above the limit of {limit:.0e}. {advice}")

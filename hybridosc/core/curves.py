@@ -143,9 +143,7 @@ def gauss_rule(edges: Array, order: int) -> tuple[Array, Array]:
     nodes, weights = _legendre(order)
     widths = np.diff(edges)[..., None]
     shape = (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + widths * (1 + nodes) / 2).reshape(shape), (widths * weights / 2).reshape(
-        shape
-    )
+    return (edges[..., :-1, None] + widths * (1 + nodes) / 2).reshape(shape), (widths * weights / 2).reshape(shape)
 
 
 _legendre = cache(np.polynomial.legendre.leggauss)
@@ -171,12 +169,7 @@ class PeriodicCurve:
 
     @classmethod
     def fitted(
-        cls,
-        function: Callable[[Array], Array],
-        period: float,
-        breaks: ArrayLike,
-        tolerance: float,
-        **options: Any,
+        cls, function: Callable[[Array], Array], period: float, breaks: ArrayLike, tolerance: float, **options: Any
     ) -> tuple["PeriodicCurve", float]:
         """`fit` for a periodic function that is smooth but at the phases `breaks`."""
         curve, error = fit(function, np.unique([0, *np.ravel(breaks), period]), tolerance, **options)
@@ -232,8 +225,6 @@ def sample_stretches(curve: Curve, breaks: Array, points: int) -> list[tuple[Arr
         )
         piece = np.minimum(position.astype(int), end - 1)
         fraction = position - piece
-        times = np.where(
-            fraction == 1, curve.edges[piece + 1], curve.starts[piece] + fraction * curve.widths[piece]
-        )
+        times = np.where(fraction == 1, curve.edges[piece + 1], curve.starts[piece] + fraction * curve.widths[piece])
         stretches.append((times, curve.at(piece, fraction)))
     return stretches

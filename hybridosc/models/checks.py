@@ -70,9 +70,7 @@ def shapes(trial: _Trial) -> list[str]:
 
 def purity(trial: _Trial) -> list[str]:
     automaton, problems = trial.automaton, []
-    parts: list[tuple[Any, str, str]] = [
-        (mode, "flow", f"mode {name!r}") for name, mode in automaton.modes.items()
-    ]
+    parts: list[tuple[Any, str, str]] = [(mode, "flow", f"mode {name!r}") for name, mode in automaton.modes.items()]
     for index, transition in enumerate(automaton.transitions):
         place = describe_transition(automaton, index)
         parts += [
@@ -96,8 +94,7 @@ def _impurity(method: Callable[[Array], Any], x: Array) -> str:
         if not np.array_equal(given, state):
             return "it changes its argument; return a new array instead"
         if not all(
-            np.array_equal(first, np.array(method(state.copy()), dtype=float), equal_nan=True)
-            for _ in range(3)
+            np.array_equal(first, np.array(method(state.copy()), dtype=float), equal_nan=True) for _ in range(3)
         ):
             return "two calls at the same state give different answers"
     return ""
@@ -126,15 +123,11 @@ def supplied_derivatives(trial: _Trial) -> list[str]:
     derivatives = Derivatives(system, np.where(size > 0, size, size.max() or 1.0))
     for mode in np.unique(track.modes):
         with _noting(problems):
-            derivatives.of_flow(
-                mode, rows_along(system, track, np.flatnonzero(track.modes == mode)[:200], 0.5)
-            )
+            derivatives.of_flow(mode, rows_along(system, track, np.flatnonzero(track.modes == mode)[:200], 0.5))
     for index, watcher in enumerate(system.watchers):
         if watcher.kind == Kind.GUARD:
             (row,) = system.rows(
-                np.vstack(
-                    [track.events.before[track.events.watchers == index], probe_states(system.start.x)]
-                )[:1]
+                np.vstack([track.events.before[track.events.watchers == index], probe_states(system.start.x)])[:1]
             )
             for derivative in (derivatives.of_level, derivatives.of_reset):
                 with _noting(problems):

@@ -37,17 +37,12 @@ class Registry:
             manager.check_pending()
             offers = {kind: getattr(manager.hook, hook)() for kind, hook in _HOOKS.items()}
             offered = [
-                (kind, *item)
-                for kind, answers in offers.items()
-                for answer in answers
-                for item in _items(answer)
+                (kind, *item) for kind, answers in offers.items() for answer in answers for item in _items(answer)
             ]
             if not any(offers.values()):
                 raise ValueError("it has no hook marked with @hybridosc.hookimpl that returns anything")
         except (Exception, SystemExit) as error:
-            self.problems.append(
-                f"plugin {plugin!r} of {distribution} failed to load: {type(error).__name__}: {error}"
-            )
+            self.problems.append(f"plugin {plugin!r} of {distribution} failed to load: {type(error).__name__}: {error}")
             return
         for kind, name, factory in offered:
             if (earlier := self.entries[kind].get(name)) is None:
@@ -60,9 +55,7 @@ class Registry:
 
 
 def _items(answer: Any) -> list[tuple[str, Callable[..., Any]]]:
-    if not isinstance(answer, Mapping) or not all(
-        isinstance(k, str) and callable(v) for k, v in answer.items()
-    ):
+    if not isinstance(answer, Mapping) or not all(isinstance(k, str) and callable(v) for k, v in answer.items()):
         raise TypeError(f"a hook must return {{name: factory}}, not {answer!r}")
     return list(answer.items())
 
@@ -73,10 +66,7 @@ def discover() -> Registry:
     registry = Registry()
     for module in ("hybridosc.models.catalogue", "hybridosc.analysis"):
         registry.add(metadata.EntryPoint(module, module, hooks.PROJECT).load, module, hooks.PROJECT)
-    points = [
-        (point.dist.name if point.dist else "?", point)
-        for point in metadata.entry_points(group=hooks.PROJECT)
-    ]
+    points = [(point.dist.name if point.dist else "?", point) for point in metadata.entry_points(group=hooks.PROJECT)]
     for distribution, point in sorted(points, key=lambda pair: (pair[0], pair[1].name)):
         registry.add(point.load, point.name, distribution)
     return registry
@@ -116,9 +106,7 @@ def build_model(factory: Callable[..., Any], name: str, parameters: dict[str, An
     if not isinstance(automaton := factory(**parameters), Automaton):
         raise ModelError(f"the factory of model {name!r} must return an Automaton, not {automaton!r}")
     return evolve(
-        automaton,
-        name=automaton.name or name,
-        parameters=automaton.parameters or defaults_of(factory) | parameters,
+        automaton, name=automaton.name or name, parameters=automaton.parameters or defaults_of(factory) | parameters
     )
 
 
@@ -131,9 +119,7 @@ def defaults_of(factory: Callable[..., Any]) -> dict[str, Any]:
 def factory_of(kind: str, name: str) -> Callable[..., Any]:
     if name not in (entries := _entries()[kind]):
         raise ModelError(
-            " ".join(
-                [unknown_name(kind, name, sorted(entries)), *(f"Note: {p}." for p in discover().problems)]
-            )
+            " ".join([unknown_name(kind, name, sorted(entries)), *(f"Note: {p}." for p in discover().problems)])
         )
     return entries[name].factory
 

@@ -31,9 +31,7 @@ _MOST_ARROWS = 200
 
 
 def chosen(automaton: Automaton, variables: Variables) -> list[int]:
-    return (
-        list(range(len(automaton.variables))) if variables is None else variable_indices(automaton, variables)
-    )
+    return list(range(len(automaton.variables))) if variables is None else variable_indices(automaton, variables)
 
 
 @draw.register(Path)
@@ -53,9 +51,7 @@ def _path(path: Path, ax: "Axes | None", variables: Variables = None, **style: A
 
 
 @draw.register(LimitCycle)
-def draw_cycle(
-    cycle: LimitCycle, ax: "Axes | None", variables: Variables = None, colourbar: bool = True
-) -> Axes:
+def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None, colourbar: bool = True) -> Axes:
     """In the plane of two variables, or one variable against the phase."""
     from matplotlib.collections import LineCollection
 

@@ -19,9 +19,7 @@ _FILLS = {"stable": "full", "half-stable": "left", "unstable": "none"}
 
 
 @draw.register(PhaseEquation)
-def _equation(
-    equation: PhaseEquation, ax: "Axes | None", detuning: float | None = None, **style: Any
-) -> Axes:
+def _equation(equation: PhaseEquation, ax: "Axes | None", detuning: float | None = None, **style: Any) -> Axes:
     """Δ + Γ with its fixed points: filled if stable, open if not."""
     if detuning is None:
         detuning = equation.detuning if isinstance(equation, PairCoupling) else 0.0
@@ -31,14 +29,7 @@ def _equation(
     mark_sides(ax, jumps_between(stretches, is_periodic=True), colour)
     for point in equation.fixed_points(detuning):
         ax.plot(
-            point.phase,
-            0,
-            "o",
-            color=colour,
-            markersize=8,
-            fillstyle=_FILLS[point.kind],
-            label=point.kind,
-            zorder=5,
+            point.phase, 0, "o", color=colour, markersize=8, fillstyle=_FILLS[point.kind], label=point.kind, zorder=5
         )  # type: ignore[arg-type]
     ax.set(xlabel="phase difference ψ", ylabel="Δ + Γ(ψ)" if detuning else "Γ(ψ)")
     legend(ax)
@@ -55,9 +46,7 @@ def _entrainment(result: PhaseDifferences, ax: "Axes | None", color: Any = "C0")
     ax, period = axes_or_new(ax), result.cycle.period
     for predicted, simulated in zip(result.predicted, result.simulated, strict=True):
         ax.plot(result.times, simulated % period, ".", markersize=2.5, color=color, label="full model")
-        draw_stretches(
-            ax, _wrapped(result.times, predicted, period), color=INK, linewidth=0.5, label="averaged"
-        )
+        draw_stretches(ax, _wrapped(result.times, predicted, period), color=INK, linewidth=0.5, label="averaged")
     for member in result.failures:
         last = np.count_nonzero(np.isfinite(result.simulated[member])) - 1
         ax.plot(result.times[last], result.simulated[member, last] % period, "xC3", label="failed")
@@ -73,9 +62,7 @@ def _tongue(tongue: Tongue, ax: "Axes | None") -> Axes:
     ax.fill([lower, 0, upper], [top, 0, top], color="C0", alpha=0.15, linewidth=0)
     ax.plot([lower, 0, upper], [top, 0, top], color="C0", label="averaged")
     strengths = np.repeat(tongue.strengths, 2)
-    ax.plot(
-        strengths * tongue.simulated.ravel(), strengths, "oC1", markerfacecolor="none", label="full model"
-    )
+    ax.plot(strengths * tongue.simulated.ravel(), strengths, "oC1", markerfacecolor="none", label="full model")
     cycles, periods = (number if number > 1 else "" for number in tongue.coupling.ratio)
     ax.set(xlabel=f"mismatch εΔ = 1 − {cycles}T / {periods}T_ext", ylabel="strength ε")
     legend(ax)
@@ -111,10 +98,7 @@ def _slips(slips: SlipPeriods, ax: "Axes | None") -> Axes:
         if len(outside := outside[np.argsort(distances[outside])]):
             edge = "lower" if colour == "C0" else "upper"
             ax.semilogx(
-                distances[outside],
-                strength * slips.predicted[outside],
-                color=colour,
-                label=f"averaged, {edge} edge",
+                distances[outside], strength * slips.predicted[outside], color=colour, label=f"averaged, {edge} edge"
             )
             ax.semilogx(
                 distances[outside],

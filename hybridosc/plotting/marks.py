@@ -27,8 +27,7 @@ def axes_or_new(ax: "Axes | None") -> Axes:
 def draw_stretches(ax: Axes, stretches: Sequence[tuple[Array, Array]], **style: Any) -> Any:
     """One line, lifted between the stretches. Returns its colour."""
     along, values = (
-        np.concatenate([np.append(part, np.nan) for part in parts])[:-1]
-        for parts in zip(*stretches, strict=True)
+        np.concatenate([np.append(part, np.nan) for part in parts])[:-1] for parts in zip(*stretches, strict=True)
     )
     return ax.plot(along, values, **style)[0].get_color()
 
@@ -38,11 +37,7 @@ def jumps_between(stretches: Sequence[tuple[Array, Array]], is_periodic: bool) -
     points = [np.column_stack(stretch) for stretch in stretches]
     size = np.ptp(np.concatenate(points), axis=0)[1:]
     pairs = zip(points, [*points[1:], *points[:is_periodic]], strict=False)
-    return [
-        (left[-1], right[0])
-        for left, right in pairs
-        if np.any(np.abs(left[-1, 1:] - right[0, 1:]) > 1e-4 * size)
-    ]
+    return [(left[-1], right[0]) for left, right in pairs if np.any(np.abs(left[-1, 1:] - right[0, 1:]) > 1e-4 * size)]
 
 
 def mark_sides(ax: Axes, jumps: list[tuple[Array, Array]], colour: Any) -> None:
@@ -60,14 +55,7 @@ def mark_sides(ax: Axes, jumps: list[tuple[Array, Array]], colour: Any) -> None:
 
 
 def dashed_arrow(ax: Axes, start: Any, end: Any, colour: Any = INK) -> None:
-    style = {
-        "arrowstyle": "-|>",
-        "linestyle": "--",
-        "linewidth": 1,
-        "color": colour,
-        "shrinkA": 0,
-        "shrinkB": 0,
-    }
+    style = {"arrowstyle": "-|>", "linestyle": "--", "linewidth": 1, "color": colour, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", xy=tuple(end), xytext=tuple(start), arrowprops=style)
 
 

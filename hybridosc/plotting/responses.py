@@ -18,9 +18,7 @@ from .marks import Axes, axes_or_new, draw_stretches, jumps_between, legend, mar
 def _response(prc: PhaseResponse, ax: "Axes | None", variables: Variables = None, **style: Any) -> Axes:
     """Lines for the adjoint and circles for kicks, in the same colours, so that the two overlay."""
     ax, stretches, is_direct = axes_or_new(ax), prc.stretches(), isinstance(prc, DirectResponse)
-    labels = {
-        index: f"Z_{plain(prc.automaton.variables[index])}" for index in chosen(prc.automaton, variables)
-    }
+    labels = {index: f"Z_{plain(prc.automaton.variables[index])}" for index in chosen(prc.automaton, variables)}
     for index, label in labels.items():
         one = [(phases, z[:, index]) for phases, z in stretches]
         circles = {
@@ -79,13 +77,7 @@ def _isochrons(isochrons: IsochronMap, ax: "Axes | None", mode: str | None = Non
             )
     if outside.any():
         ax.pcolormesh(
-            isochrons.x,
-            isochrons.y,
-            np.ma.masked_where(~outside, outside),
-            cmap="gray",
-            vmin=0,
-            vmax=1,
-            zorder=0.5,
+            isochrons.x, isochrons.y, np.ma.masked_where(~outside, outside), cmap="gray", vmin=0, vmax=1, zorder=0.5
         )
         ax.plot([], [], "s", color="white", markeredgecolor="0.4", label="outside the basin")
         legend(ax)

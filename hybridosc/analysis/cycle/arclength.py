@@ -37,12 +37,7 @@ class StepFailed(Exception):
 
 class Stepper:
     def __init__(
-        self,
-        make_model: Callable[[float], Automaton],
-        first: System,
-        start: float,
-        stop: float,
-        tolerance: float,
+        self, make_model: Callable[[float], Automaton], first: System, start: float, stop: float, tolerance: float
     ) -> None:
         self._make_model, self._first, self._tolerance = make_model, first, tolerance
         self._span, self._middle = stop - start, (start + stop) / 2
@@ -50,9 +45,7 @@ class Stepper:
     def _returns(self, parameter: float, lap: Lap) -> ReturnMap:
         try:
             automaton = require_automaton(self._make_model(parameter))
-            system = System(
-                automaton, self._first.engine, self._first.state(lap.section.mode, lap.section.point)
-            )
+            system = System(automaton, self._first.engine, self._first.state(lap.section.mode, lap.section.point))
             return ReturnMap(system.frozen_at(settling_time(system)), self._tolerance)
         except (HybridOscError, *DOMAIN_ERRORS) as error:
             raise StepFailed(f"the model breaks down ({error})") from error
@@ -68,13 +61,10 @@ class Stepper:
         if (by_state := returns.jacobian(lap)) is None or not np.isfinite(by_state).all():
             raise StepFailed("the return map has no derivative")
         by_parameter = self._by_parameter(parameter, returns, lap)
-        jacobian = np.column_stack(
-            [by_state - np.eye(len(by_state)), basis.T @ (by_parameter / section.scale)]
-        )
+        jacobian = np.column_stack([by_state - np.eye(len(by_state)), basis.T @ (by_parameter / section.scale)])
         tangent = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else np.ones(1)
         tangent *= (
-            np.sign(tangent @ np.append(basis.T @ (heading[:-1] / section.scale), heading[-1] / self._span))
-            or 1.0
+            np.sign(tangent @ np.append(basis.T @ (heading[:-1] / section.scale), heading[-1] / self._span)) or 1.0
         )
         return Point(parameter, returns, lap, jacobian, tangent, by_falling_modulus(by_state))
 
@@ -108,9 +98,7 @@ class Stepper:
                 change, old_miss = previous
                 if lap.gap < CLOSED / 100 and np.abs(miss).max() > 0.5 * np.abs(old_miss).max():
                     break
-                jacobian += np.outer(miss - old_miss - jacobian @ change, change) / (
-                    change @ change
-                )  # Broyden
+                jacobian += np.outer(miss - old_miss - jacobian @ change, change) / (change @ change)  # Broyden
             if lap.gap < 10 * self._tolerance:
                 break
             change = -np.linalg.lstsq(np.vstack([jacobian, constraint]), np.append(miss, 0))[0]
@@ -131,9 +119,7 @@ class Stepper:
                 shift = 0.05 * (ahead - behind)
         place = track.curve.locate(shift % lap.period)
         scale = np.maximum(lap.section.scale, lap.high - lap.low)
-        section = section_through(
-            lap.section.mode, track.curve.at(*place), track.curve.derivative().at(*place), scale
-        )
+        section = section_through(lap.section.mode, track.curve.at(*place), track.curve.derivative().at(*place), scale)
         # The new plane may cut the orbit elsewhere too, so the window for the return must be narrow.
         anew = returns.lap(section, lap.period, 1e-4 * lap.period, 20 * lap.steps + 20_000)
         return anew if anew is not None and anew.gap < CLOSED else lap
@@ -142,9 +128,7 @@ class Stepper:
 def pattern(system: System, lap: Lap) -> list[int]:
     """The transitions of a lap in order, with -1 for a jump in the flow."""
     events = lap.track.events
-    counts = np.isin(
-        events.steps % len(lap.track.curve), switching_steps(system, lap.track, lap.section.scale)
-    )
+    counts = np.isin(events.steps % len(lap.track.curve), switching_steps(system, lap.track, lap.section.scale))
     return [system.watchers[watcher].transition for watcher in events.watchers[counts]]
 
 

@@ -60,18 +60,13 @@ class Branch(Result):
 
     def headline(self) -> str:
         found = [
-            f"{b.kind.replace('_', ' ')} at {b.parameter:.10g}, period {b.cycle.period:.9g}"
-            for b in self.bifurcations
+            f"{b.kind.replace('_', ' ')} at {b.parameter:.10g}, period {b.cycle.period:.9g}" for b in self.bifurcations
         ]
         ends = f"{len(self.cycles)} points from {self.parameters[0]:.10g} to {self.parameters[-1]:.10g}: {self.stop_reason}"
         return "\n".join([ends, *found])
 
     def table(self) -> list[tuple[str, Any]]:
-        table = [
-            ("parameter", self.parameters),
-            ("period", self.periods),
-            ("stable", self.stable.astype(int)),
-        ]
+        table = [("parameter", self.parameters), ("period", self.periods), ("stable", self.stable.astype(int))]
         for k, column in enumerate(self.multipliers.T[1:], start=1):
             table += [(f"multiplier_{k}_real", column.real), (f"multiplier_{k}_imaginary", column.imag)]
         return table
@@ -103,9 +98,7 @@ class Continuation(Analysis):
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.make_model):
-            raise SettingError(
-                f"make_model must be a function from a value to an Automaton, not {self.make_model!r}"
-            )
+            raise SettingError(f"make_model must be a function from a value to an Automaton, not {self.make_model!r}")
         if self.start == self.stop:
             raise SettingError(f"start and stop must differ, and both are {self.start}")
 
@@ -118,9 +111,7 @@ class Continuation(Analysis):
         walk = _Walk(self, *search(shooting, automaton, guess))
         with progress_bar(100, "continuing") as bar:
             while not (reason := walk.advance()):
-                bar.update(
-                    int(100 * (walk.points[-1].parameter - self.start) / (self.stop - self.start)) - bar.n
-                )
+                bar.update(int(100 * (walk.points[-1].parameter - self.start) / (self.stop - self.start)) - bar.n)
         settings = settings_of(self)
         cycles = {
             id(p): as_cycle(p.returns.system, Found(p.lap, p.multipliers), shooting.tolerance, settings)
@@ -131,9 +122,7 @@ class Continuation(Analysis):
             parameters=np.array([point.parameter for point in walk.points]),
             cycles=tuple(cycles.values()),
             multipliers=np.array([[1, *point.multipliers] for point in walk.points], dtype=complex),
-            bifurcations=tuple(
-                Bifurcation(float(p.parameter), kind, cycles[id(p)]) for kind, p in walk.bifurcations
-            ),
+            bifurcations=tuple(Bifurcation(float(p.parameter), kind, cycles[id(p)]) for kind, p in walk.bifurcations),
             stop_reason=reason,
             engine=walk.points[0].lap.engine,
             settings=settings,
@@ -166,9 +155,7 @@ class _Walk:
         self.stepper = Stepper(settings.make_model, system, settings.start, settings.stop, tolerance)
         heading = np.append(np.zeros(system.size), settings.stop - settings.start)
         try:
-            self.points = [
-                self.stepper.point(settings.start, ReturnMap(system, tolerance), found.lap, heading)
-            ]
+            self.points = [self.stepper.point(settings.start, ReturnMap(system, tolerance), found.lap, heading)]
         except StepFailed as failure:
             raise NoCycleError(f"the branch cannot leave its start, {settings.start}: {failure}") from None
         self.bifurcations: list[tuple[Kind, Point]] = []
@@ -193,10 +180,7 @@ class _Walk:
             return self._dead_end(str(failure)) if self.length < _SHORTEST else ""
         for kind, located in met:
             self.points.append(located)
-            if (
-                kind == "fold"
-                and located.lap.section.distance(located.lap.crossings[:-1]).min(initial=1) < 1e-4
-            ):
+            if kind == "fold" and located.lap.section.distance(located.lap.crossings[:-1]).min(initial=1) < 1e-4:
                 self.bifurcations.append(("period_doubling", located))
                 return "the cycle merges with one of half its period"
             self.bifurcations.append((kind, located))

@@ -103,14 +103,10 @@ class ReturnMap:
         section, nudge = lap.section, 1e-5
         columns = []
         for direction in basis.T:
-            ahead, behind = (
-                self.nearby(lap, section.point + h * direction * section.scale) for h in (nudge, -nudge)
-            )
+            ahead, behind = (self.nearby(lap, section.point + h * direction * section.scale) for h in (nudge, -nudge))
             if ahead is None or behind is None:
                 return None
-            columns.append(
-                basis.T @ ((ahead.crossings[-1] - behind.crossings[-1]) / section.scale) / (2 * nudge)
-            )
+            columns.append(basis.T @ ((ahead.crossings[-1] - behind.crossings[-1]) / section.scale) / (2 * nudge))
         return np.reshape(columns, (len(columns),) * 2).T
 
     def close(self, lap: Lap, only_stable: bool = False) -> tuple[Lap, Array] | None:
@@ -121,13 +117,9 @@ class ReturnMap:
             if jacobian is None:
                 if (jacobian := self.jacobian(taken_at := lap)) is None or not np.isfinite(jacobian).all():
                     return None
-                if (
-                    only_stable
-                    and lap.gap > CLOSED
-                    and np.abs(by_falling_modulus(jacobian)).max(initial=0) > 4
-                ):
+                if only_stable and lap.gap > CLOSED and np.abs(by_falling_modulus(jacobian)).max(initial=0) > 4:
                     return None
-            if lap.gap < 0.1 * self.tolerance:
+            if lap.gap < self.tolerance:
                 break
             miss = basis.T @ ((lap.crossings[-1] - lap.section.point) / scale)
             better = self._damped(lap, scale * (basis @ _solve(np.eye(len(miss)) - jacobian, miss)))

@@ -37,11 +37,7 @@ def _after_longest_wait(places: list[Place], track: Track) -> Place:
     places = sorted(places)
     times = [time_of(track, place) for place in places]
     waits = np.diff(times, prepend=times[-1] - track.duration)
-    tied = [
-        place
-        for place, wait in zip(places, waits, strict=True)
-        if wait >= waits.max() - 1e-8 * track.duration
-    ]
+    tied = [place for place, wait in zip(places, waits, strict=True) if wait >= waits.max() - 1e-8 * track.duration]
     # Equal waits come of symmetry. The state decides, so that the choice does not depend on the start.
     size = np.abs(track.curve.coefficients[:, 0]).max(axis=0) + 1e-300
     return max(tied, key=lambda place: np.round(track.curve.at(*place) / size, 6).tolist())
@@ -80,9 +76,7 @@ def _maximum(track: Track, scale: Array) -> Place:
         (step, _root(lambda f, step=step: slope.at(step, f)[variable], *_FRACTIONS[k : k + 2]))  # type: ignore[misc]
         for step, k in np.argwhere((slopes[:, :-1] > 0) & (slopes[:, 1:] <= 0)).tolist()
     ]
-    places += [
-        (int(step), 0.0) for step in np.flatnonzero((np.roll(slopes[:, -1], 1) > 0) & (slopes[:, 0] <= 0))
-    ]
+    places += [(int(step), 0.0) for step in np.flatnonzero((np.roll(slopes[:, -1], 1) > 0) & (slopes[:, 0] <= 0))]
     heights = np.array([curve.at(*place)[variable] for place in places])
     highest = np.flatnonzero(heights >= heights.max() - 1e-9 * scale[variable])
     return _after_longest_wait([places[index] for index in highest], track)
@@ -101,6 +95,4 @@ def rotated(track: Track, place: Place) -> Track:
         junctions[junctions == 0] = count
     curve = track.curve.cut(steps, low, high)
     events = evolve(track.events, steps=junctions, times=curve.starts[junctions])
-    return Track(
-        curve, track.modes[steps], track.latches[steps], events.select(np.argsort(junctions, kind="stable"))
-    )
+    return Track(curve, track.modes[steps], track.latches[steps], events.select(np.argsort(junctions, kind="stable")))

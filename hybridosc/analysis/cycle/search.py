@@ -7,7 +7,7 @@ from ...core.arrays import Array
 from ...core.engine.run import Section
 from ...core.errors import NoCycleError
 from .newton import CLOSED, Lap, ReturnMap, last_wait
-from .transient import Stretch, Transient, driven_size, filled
+from .transient import Stretch, Transient, driven_size, filled, jacobian_at
 from .verdicts import diagnose, is_at_rest, not_isolated, rest
 
 NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from one on it
@@ -34,7 +34,8 @@ def attractor(transient: Transient, returns: ReturnMap, most_effort: int) -> Fou
         is_last = transient.effort > most_effort and earlier is not None
         for lag in stretch.lags(0.05)[:3]:
             is_affordable = stretch.steps * stretch.times[lag] / stretch.duration < 50_000 or lag < 8
-            found = _close(transient, returns, stretch, lag, only_stable=True) if is_affordable else None
+            is_promising = is_affordable and stretch.keeps_repeating(lag)
+            found = _close(transient, returns, stretch, lag, only_stable=True) if is_promising else None
             if found is not None and _is_approached(transient, found, stretch, lag, is_last):
                 return found
         if is_last and earlier is not None:
@@ -46,7 +47,7 @@ def from_guess(transient: Transient, returns: ReturnMap, most_effort: int) -> Fo
     """The orbit nearest to the present state, stable or not."""
     mode, x, steps = transient.mode, transient.x, _FIRST_STEPS
     while transient.effort <= most_effort:
-        transient.mode, transient.x = mode, x
+        transient.mode, transient.x, transient.time = mode, x, 0.0
         stretch = transient.follow(steps, at_once=True)
         if is_at_rest(transient, stretch):
             raise rest(transient)
@@ -70,25 +71,18 @@ def _likeliest(stretch: Stretch) -> list[int]:
     return [lag for lag in records if distances[lag] < 0.2 or lag == records[-1]][:3]
 
 
-def _close(
-    transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int, only_stable: bool
-) -> Found | None:
+def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int, only_stable: bool) -> Found | None:
     times = stretch.times[: lag + 1]
     first = returns.lap(stretch.section, times[-1], last_wait(times) / 2, 20 * stretch.steps)
     closed = first and returns.close(first, only_stable)
     if first is None or closed is None:
         return None
     lap, multipliers = closed
-    if np.max((lap.high - lap.low) / lap.section.scale) < 1e-3 * np.max(
-        (first.high - first.low) / lap.section.scale
-    ):
+    if np.max((lap.high - lap.low) / lap.section.scale) < 1e-3 * np.max((first.high - first.low) / lap.section.scale):
         return None  # it shrank onto an equilibrium
     repeat = int(np.argmax(lap.section.distance(lap.crossings) <= 10 * CLOSED))
     times, section = lap.times[: repeat + 1], _rescaled(transient, lap)
-    if (
-        len(times) < len(lap.times)
-        or section.distance(lap.crossings[-1]) > 100 * returns.tolerance + 10 * lap.gap
-    ):
+    if len(times) < len(lap.times) or section.distance(lap.crossings[-1]) > 100 * returns.tolerance + 10 * lap.gap:
         again = returns.lap(section, times[-1], last_wait(times) / 2, 20 * stretch.steps)
         closed = again and returns.close(again)
         return closed and Found(*closed)
@@ -98,17 +92,13 @@ def _close(
 def _rescaled(transient: Transient, lap: Lap) -> Section:
     """The lap's section, with each variable measured by its swing on the orbit if it has one."""
     section, swing = lap.section, lap.high - lap.low
-    is_alive = (swing > 1e4 * np.abs(lap.crossings[-1] - section.point)) & (
-        swing > 1e-7 * np.abs(section.point)
-    )
+    is_alive = (swing > 1e4 * np.abs(lap.crossings[-1] - section.point)) & (swing > 1e-7 * np.abs(section.point))
     is_alive &= swing > 1e-7 * section.scale
     scale = filled(np.where(is_alive, swing, transient.largest))
     if not is_alive.all():
-        driven = driven_size(transient.system, section.mode, section.point, scale, lap.period)
+        driven = driven_size(jacobian_at(transient.system, section.mode, section.point, scale)[1], scale, lap.period)
         scale = np.where(is_alive | (scale > 1e-3 * driven), scale, driven)
-    return Section(
-        section.mode, section.point, section.normal / np.linalg.norm(section.normal * scale), scale
-    )
+    return Section(section.mode, section.point, section.normal / np.linalg.norm(section.normal * scale), scale)
 
 
 def _require_isolated(transient: Transient, found: Found, stretch: Stretch) -> None:
@@ -117,7 +107,7 @@ def _require_isolated(transient: Transient, found: Found, stretch: Stretch) -> N
 
 
 def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: int, is_last: bool) -> bool:
-    section = found.lap.section
+    section = evolve(found.lap.section, scale=np.maximum(found.lap.section.scale, stretch.section.scale))
     at_first = float(section.distance(stretch.section.point))
     distances = section.distance(stretch.crossings)
     latest = len(distances) - 1 - int(np.argmin(distances[::-1][: lag + 1]))

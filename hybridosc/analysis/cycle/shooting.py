@@ -7,7 +7,7 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, Side, counting, finite
-from ...core.derivatives.grazing import TANGENT, closest_approach
+from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.engine.run import Run
 from ...core.engine.simulation import require_tolerance
@@ -66,12 +66,8 @@ class LimitCycle(Result):
         return self._orbit.curve.stretches()
 
     def headline(self) -> str:
-        phases = ", ".join(f"{phase:.9g}" for phase in self.switch_phases[:8]) + ", ..." * (
-            len(self.switch_phases) > 8
-        )
-        lines = [
-            f"period {self.period:#.11g}, " + (f"switches at phases {phases}" if phases else "no switches")
-        ]
+        phases = ", ".join(f"{phase:.9g}" for phase in self.switch_phases[:8]) + ", ..." * (len(self.switch_phases) > 8)
+        lines = [f"period {self.period:#.11g}, " + (f"switches at phases {phases}" if phases else "no switches")]
         if self._orbit.frozen_time:
             lines.append(
                 f"this is the motion after t = {self._orbit.frozen_time:.3g}, when the dependence on t is over"
@@ -130,11 +126,10 @@ class Shooting(Analysis):
     def _shoot(self, automaton: Automaton, start: State) -> LimitCycle:
         system, found = search(self, automaton, start)
         # Where a crossing is tangent, rounding decides its time, and with it the period.
-        approach = closest_approach(
-            Derivatives(system, found.lap.section.scale, uses_supplied=False), found.lap.track
-        )
-        if approach.is_crossing and approach.margin <= TANGENT:
-            approach.require_transversal()
+        derivatives = Derivatives(system, found.lap.section.scale, uses_supplied=False)
+        crossing = closest_approach(derivatives, found.lap.track, only_crossings=True)
+        if crossing.is_tangent(found.lap.gap):
+            crossing.require_transversal(found.lap.gap)
         return as_cycle(system, found, self.tolerance, settings_of(self))
 
 

@@ -48,11 +48,7 @@ class Floquet(Result):
         ]
 
     def data(self) -> dict[str, Any]:
-        return self.cycle.data() | {
-            "stable": self.stable,
-            "monodromy": self.monodromy,
-            "saltations": self.saltations,
-        }
+        return self.cycle.data() | {"stable": self.stable, "monodromy": self.monodromy, "saltations": self.saltations}
 
 
 @frozen
@@ -80,7 +76,7 @@ class LinearStability(Analysis):
 def linearise(cycle: LimitCycle) -> tuple[Derivatives, Monodromy]:
     orbit = orbit_of(cycle)
     derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale)
-    closest_approach(derivatives, orbit.track).require_transversal()
+    closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
     monodromy = Monodromy.of(derivatives, orbit.track)
     growth = np.abs(monodromy.multipliers).max(initial=1)
     require_small({"trivial multiplier": monodromy.defect}, 1e-5 * growth, ADVICE)

@@ -44,13 +44,23 @@ class Stretch:
                     break
         return records[::-1]
 
+    def keeps_repeating(self, lag: int) -> bool:
+        """Whether the last turn of this length closes about as well as the first. Chaos only comes near by chance."""
+        first = self.section.distance(self.crossings[lag])
+        turns = self.crossings[lag :: lag + 1]
+        if len(turns) < 2:
+            return bool(first < 1e-7)
+        return bool(np.max(np.abs(turns[-1] - turns[-2]) / self.section.scale) < 3 * first + 1e-7)
+
 
 class Transient:
     def __init__(self, system: System, start: State) -> None:
         self.system = system
         self.mode, self.x = system.mode_index(start.mode), start.x
         self.largest = np.abs(start.x)
+        self.time = 0.0
         self.effort = 0
+        self._spread = np.zeros(system.size)
         self.run = Run(system, _TOLERANCE)
         self._scout = Run(system, _TOLERANCE, keeps_steps=True)
         self._is_section = np.array([watcher.kind == Kind.SECTION for watcher in system.watchers])
@@ -60,7 +70,7 @@ class Transient:
 
         With `at_once`, the section is put as near to the present state as the events allow.
         """
-        scout = self._scout.start(self.mode, self.x)
+        scout = self._scout.start(self.mode, self.x, self.time)
         scout.advance(math.inf, min(steps // 4, 2000))
         self._note(scout)
         track = scout.track()
@@ -70,10 +80,11 @@ class Transient:
         late = track.curve.at(
             np.arange(0 if at_once else len(track.curve) // 2, len(track.curve))[:, None], np.array([0, 1])
         )
-        scale = self._scale(mode, point, velocity, np.ptp(late, axis=(0, 1)))
+        scale = self._scale(mode, point, velocity, np.maximum(np.ptp(late, axis=(0, 1)), self._spread))
 
         section = section_through(mode, point, velocity, scale)
-        run = self.run.start(mode, point, section=section, keeps_sections=True)
+        began = track.curve.starts[step] + fraction * track.curve.widths[step]
+        run = self.run.start(mode, point, began, section=section, keeps_sections=True)
         try:
             run.advance(math.inf, steps)
         except HybridOscError:
@@ -84,11 +95,12 @@ class Transient:
         events = events.select(self._is_section[events.watchers])
         low, high = run.extent
         if not at_once:
+            self._spread = high - low
             section = evolve(section, scale=self._scale(mode, point, velocity, high - low))
-        return Stretch(section, events.times, events.after, low, high, run.t, run.steps)
+        return Stretch(section, events.times - began, events.after, low, high, run.t - began, run.steps)
 
     def _note(self, run: Run) -> None:
-        self.mode, self.x = run.mode, run.x
+        self.mode, self.x, self.time = run.mode, run.x, run.t
         self.largest = np.max(np.abs([self.largest, *run.extent]), axis=0)
         self.effort += run.effort
 
@@ -97,7 +109,7 @@ class Transient:
         shrinkage = np.max(spread / np.where(self.largest > 0, self.largest, np.inf))
         scale = filled(np.maximum(spread, np.maximum(1e-4 * shrinkage * self.largest, 1e-6 * np.abs(point))))
         timescale = 1 / max(np.abs(velocity / scale).max(), 1e-300)
-        return np.maximum(scale, 1e-4 * driven_size(self.system, mode, point, scale, timescale))
+        return np.maximum(scale, 1e-4 * driven_size(jacobian_at(self.system, mode, point, scale)[1], scale, timescale))
 
 
 def jacobian_at(system: System, mode: int, x: Array, scale: Array) -> tuple[Array, Array]:
@@ -106,9 +118,9 @@ def jacobian_at(system: System, mode: int, x: Array, scale: Array) -> tuple[Arra
     return flow(rows)[0], np.nan_to_num(flow.jacobian(rows, scale)[0], posinf=0, neginf=0)
 
 
-def driven_size(system: System, mode: int, x: Array, scale: Array, timescale: float) -> Array:
+def driven_size(jacobian: Array, scale: Array, timescale: float) -> Array:
     """How far the other variables could push each one."""
-    jacobian = np.abs(jacobian_at(system, mode, x, scale)[1])
+    jacobian = np.abs(jacobian)
     decay = np.diag(jacobian)
     return np.minimum((jacobian - np.diag(decay)) @ scale / (decay + 1 / timescale), 1e3 * scale.max())
 

@@ -80,9 +80,7 @@ class PhaseCoupling(PhaseEquation):
 
     def detuning(self, forcing_period: float, strength: float) -> float:
         """The Δ of a forcing period."""
-        return (1 - self._resonant_period / positive("forcing_period", forcing_period)) / positive(
-            "strength", strength
-        )
+        return (1 - self._resonant_period / positive("forcing_period", forcing_period)) / positive("strength", strength)
 
     def headline(self) -> str:
         return "locks {}:{} for detunings from {:.9g} to {:.9g}".format(*self.ratio, *self.locking_range)

@@ -38,8 +38,7 @@ def correlate(
     residuals = {"quadrature": quadrature, "interpolation": error}
     require_small(residuals, 1e-4, _ADVICE)
     return PhaseFunction(
-        curve,
-        30 * max(resolution, quadrature, error) * max(0.1 * size, np.abs(curve.curve.coefficients).max()),
+        curve, 30 * max(resolution, quadrature, error) * max(0.1 * size, np.abs(curve.curve.coefficients).max())
     ), residuals
 
 
@@ -80,18 +79,14 @@ class _Integral:
         return size, error
 
     def __call__(self, psi: Array) -> Array:
-        batches = np.array_split(
-            psi, min(len(psi), 1 + len(psi) * self.nodes * len(self.orbit.scale) // _BATCH)
-        )
+        batches = np.array_split(psi, min(len(psi), 1 + len(psi) * self.nodes * len(self.orbit.scale) // _BATCH))
         return np.concatenate([self._terms(batch).sum(axis=1) for batch in batches])
 
     def _terms(self, psi: Array) -> Array:
         """The terms of the quadrature for each ψ, over the common period taken as 1."""
         period, psi = self.z.period, psi[:, None]
         meetings = ((self.phase_mesh[:-1] - psi) % period / period)[..., None] + np.arange(self.cycles)
-        edges = np.hstack(
-            [meetings.reshape(len(psi), -1) / self.cycles, np.tile(self.time_mesh, (len(psi), 1))]
-        )
+        edges = np.hstack([meetings.reshape(len(psi), -1) / self.cycles, np.tile(self.time_mesh, (len(psi), 1))])
         times, weights = gauss_rule(np.sort(edges), self.order)
         phases = ((self.cycles * period * times + psi) % period).ravel()
         place = self.orbit.track.curve.locate(phases)

@@ -82,9 +82,7 @@ class Entrainment(Analysis):
         period = self.period or coupling.forcing_period(self.detuning or 0.0, self.strength)
         detuning = coupling.detuning(period, self.strength)
         if self.duration is None and function.spread <= function.noise:
-            raise SettingError(
-                "Γ is constant for this forcing, so there is no time to lock in: give a duration"
-            )
+            raise SettingError("Γ is constant for this forcing, so there is no time to lock in: give a duration")
         duration = self.duration or 20 * cycle.period / (self.strength * max(function.spread, abs(detuning)))
 
         # Readings must be close enough in time for ψ to be unwrapped.
@@ -98,9 +96,7 @@ class Entrainment(Analysis):
         starts = spread_over(self.phases, cycle.period)
         # A start exactly on a guard would not fire it.
         track, (steps, fractions) = orbit_of(cycle).track, orbit_of(cycle).curve.locate(starts)
-        members = np.column_stack(
-            [starts, track.modes[steps], track.curve.at(steps, np.minimum(fractions, 1 - 1e-7))]
-        )
+        members = np.column_stack([starts, track.modes[steps], track.curve.at(steps, np.minimum(fractions, 1 - 1e-7))])
         system = forced_system(coupling, self.strength)
         work = partial(_follow, system, PhaseMeter.of(cycle, radius=1e-4), period, times)
         outcomes = map_members(work, members, system, self.executor, "entrainment")
@@ -118,9 +114,7 @@ class Entrainment(Analysis):
         )
 
 
-def _follow(
-    system: System, meter: PhaseMeter, period: float, times: Array, members: Array
-) -> list[tuple[Array, str]]:
+def _follow(system: System, meter: PhaseMeter, period: float, times: Array, members: Array) -> list[tuple[Array, str]]:
     run, free = Run(system, TOLERANCE), meter.new_run()
     run.stretch(period)
     outcomes = []
@@ -130,13 +124,9 @@ def _follow(
         try:
             for k in range(1, len(times)):
                 run.advance(times[k])
-                psi[k] = psi[k - 1] + wrap_signed(
-                    meter.measure(free, run.mode, run.x) - psi[k - 1], meter.period
-                )
+                psi[k] = psi[k - 1] + wrap_signed(meter.measure(free, run.mode, run.x) - psi[k - 1], meter.period)
                 if math.isnan(psi[k]):
-                    failure = (
-                        f"it had left the cycle's basin by t = {run.t:.6g}, {system.where(run.mode, run.x)}"
-                    )
+                    failure = f"it had left the cycle's basin by t = {run.t:.6g}, {system.where(run.mode, run.x)}"
                     break
         except HybridOscError as error:
             failure = f"{type(error).__name__}: {error}"

@@ -55,18 +55,12 @@ class LockedOrbits:
         if np.isnan(heights[expected >= expected.max() - 0.25 * np.ptp(expected)]).any():
             return math.nan, lost
         top, spread = np.nanmax(heights), np.nanmax(heights) - np.nanmin(heights)
-        is_peak = (
-            ~(heights < np.roll(heights, 1))
-            & ~(heights < np.roll(heights, -1))
-            & (heights >= top - 0.1 * spread)
-        )
+        is_peak = ~(heights < np.roll(heights, 1)) & ~(heights < np.roll(heights, -1)) & (heights >= top - 0.1 * spread)
         peaks = [(top, moments[np.nanargmax(heights)])]
         for k in sorted(np.flatnonzero(is_peak), key=lambda k: -heights[k])[:6]:
             bounds = wrap_signed(moments[[k - 1, (k + 1) % len(moments)]] - moments[k], 1.0)
             best = minimize_scalar(
-                lambda shift, k=k: -sign * self._detuning(moments[k] + shift),
-                bounds=bounds,
-                options={"xatol": 1e-8},
+                lambda shift, k=k: -sign * self._detuning(moments[k] + shift), bounds=bounds, options={"xatol": 1e-8}
             )
             if np.isnan([best.fun, heights[k - 1], heights[(k + 1) % len(moments)]]).any():
                 return math.nan, lost
@@ -135,8 +129,6 @@ class LockedOrbits:
         unknowns, size = self._solved[moment], self._basis.shape[1] + 1
         miss, columns = self._miss(unknowns, moment), []
         for nudge in _NUDGE * np.eye(size):
-            columns.append(
-                self._miss(unknowns + np.append(nudge[:-1], 0), moment + nudge[-1] * self._periods) - miss
-            )
+            columns.append(self._miss(unknowns + np.append(nudge[:-1], 0), moment + nudge[-1] * self._periods) - miss)
         multipliers = np.linalg.eigvals(np.eye(size) + np.nan_to_num(np.array(columns).T / _NUDGE, nan=1e9))
         return bool(np.all(np.abs(multipliers[np.argsort(np.abs(multipliers - 1))[1:]]) < 1))

@@ -48,9 +48,7 @@ class PairCoupling(PhaseEquation):
         )
         return evolve(
             pair,
-            initial=pair_state(
-                first.state(phase), second.state((phase - difference) * second.period / first.period)
-            ),
+            initial=pair_state(first.state(phase), second.state((phase - difference) * second.period / first.period)),
         )
 
     def difference(self, state: State) -> float:
@@ -58,29 +56,20 @@ class PairCoupling(PhaseEquation):
         first, second = (response.cycle for response in self.responses)
         require_state(self.full_model(), state, "the pair's state")
         modes = next(
-            (a, b)
-            for a in first.automaton.modes
-            for b in second.automaton.modes
-            if mode_name(a, b) == state.mode
+            (a, b) for a in first.automaton.modes for b in second.automaton.modes if mode_name(a, b) == state.mode
         )
         halves = map(State, modes, np.split(state.x, [len(first.automaton.variables)]))
-        ahead, behind = (
-            asymptotic_phase(cycle, half) for cycle, half in zip((first, second), halves, strict=True)
-        )
+        ahead, behind = (asymptotic_phase(cycle, half) for cycle, half in zip((first, second), halves, strict=True))
         return (ahead - behind * first.period / second.period) % first.period
 
     def headline(self) -> str:
         points = [f"{point.phase:.9g} ({point.kind}{', on a jump' * point.on_jump})" for point in self.locked]
         lines = [
-            f"locks at differences {', '.join(points)}"
-            if points
-            else f"does not lock at detuning {self.detuning:.6g}"
+            f"locks at differences {', '.join(points)}" if points else f"does not lock at detuning {self.detuning:.6g}"
         ]
         if len(self.pulse_at_switch):
             places = ", ".join(f"{phase:.9g}" for phase in self.pulse_at_switch)
-            lines.append(
-                f"at differences {places} a pulse arrives exactly at a switch, which is outside the theory"
-            )
+            lines.append(f"at differences {places} a pulse arrives exactly at a switch, which is outside the theory")
         return "\n".join(lines)
 
     def table(self) -> list[tuple[str, Any]]:
@@ -91,11 +80,7 @@ class PairCoupling(PhaseEquation):
             lead = -psi * second.period / first.period
             on_first.append(np.where(is_last, first(psi, "before"), first(psi)))
             on_second.append(np.where(is_last, second(lead), second(lead, "before")))
-        return [
-            *super().table(),
-            ("on_first", np.concatenate(on_first)),
-            ("on_second", np.concatenate(on_second)),
-        ]
+        return [*super().table(), ("on_first", np.concatenate(on_first)), ("on_second", np.concatenate(on_second))]
 
     def data(self) -> dict[str, Any]:
         return super().data() | {
@@ -158,9 +143,7 @@ def _firings(sender: LimitCycle, pulse: Pulse) -> Array:
     transitions = np.array([watcher.transition for watcher in orbit.system(sender.automaton).watchers])
     times = orbit.track.events.times[transitions[orbit.track.events.watchers] == pulse.transition]
     if not len(times):
-        raise ModelError(
-            f"transition {pulse.transition} never fires on the sender's cycle, so no pulse is sent"
-        )
+        raise ModelError(f"transition {pulse.transition} never fires on the sender's cycle, so no pulse is sent")
     return times / sender.period
 
 
@@ -195,7 +178,5 @@ def _interaction(
             raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
         return pushes
 
-    signal = Signal(
-        values, smooth_mesh(orbit) / sender.period, sender.switch_phases / sender.period, [], True
-    )
+    signal = Signal(values, smooth_mesh(orbit) / sender.period, sender.switch_phases / sender.period, [], True)
     return correlate(response, signal, (1, 1))

@@ -80,9 +80,7 @@ class OptimalForcing(Analysis):
         if self.objective != "speed" and (self.pulse_width or self.detuning):
             raise SettingError("pulse_width and detuning belong to the objective 'speed' alone")
         if self.pulse_width is not None and self.pulse_width >= 0.5:
-            raise SettingError(
-                f"pulse_width is a fraction of the period, below 0.5, not {self.pulse_width!r}"
-            )
+            raise SettingError(f"pulse_width is a fraction of the period, below 0.5, not {self.pulse_width!r}")
 
     def run(self, subject: Any) -> OptimalWaveform:
         prc = PhaseResponse.of(subject)
@@ -124,13 +122,10 @@ class OptimalForcing(Analysis):
         """The part of Z that the forcing can reach: its chosen variables, and its harmonics within the bandwidth."""
         whole, size = curve_of(prc), len(prc.automaton.variables)
         chosen = np.isin(
-            np.arange(size),
-            range(size) if self.variables is None else variable_indices(prc.automaton, self.variables),
+            np.arange(size), range(size) if self.variables is None else variable_indices(prc.automaton, self.variables)
         )
         z = PeriodicCurve(
-            Curve(whole.curve.starts, whole.curve.widths, whole.curve.coefficients * chosen),
-            whole.period,
-            whole.breaks,
+            Curve(whole.curve.starts, whole.curve.widths, whole.curve.coefficients * chosen), whole.period, whole.breaks
         )
         if _norm(z) == 0:
             raise SettingError("the phase does not respond to the chosen variables")
@@ -178,9 +173,7 @@ def _combine(*terms: tuple[float, PeriodicCurve, float]) -> PeriodicCurve:
     """The sum of weight · curve(θ + shift) over the terms."""
     period = terms[0][1].period
     breaks = np.concatenate([curve.break_phases - shift for _, curve, shift in terms])
-    return _fitted(
-        lambda theta: sum(w * c.curve((theta + shift) % period) for w, c, shift in terms), period, breaks
-    )  # type: ignore[arg-type, return-value]
+    return _fitted(lambda theta: sum(w * c.curve((theta + shift) % period) for w, c, shift in terms), period, breaks)  # type: ignore[arg-type, return-value]
 
 
 def _low_passed(z: PeriodicCurve, bandwidth: int) -> PeriodicCurve:

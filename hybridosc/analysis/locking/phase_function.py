@@ -54,9 +54,7 @@ class PhaseFunction:
         curve, pieces, fractions = self.periodic.curve, [], []
         for piece, series in enumerate(curve.coefficients):
             roots = chebyshev.chebroots(chebyshev.chebder(chebyshev.chebtrim(series, 1e-6 * self.noise)))
-            turns = np.unique(
-                [0, 1, *((1 + roots[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) < 1)].real) / 2)]
-            )
+            turns = np.unique([0, 1, *((1 + roots[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) < 1)].real) / 2)])
             pieces += [piece] * (len(turns) - 1)
             fractions += np.column_stack([turns[:-1], turns[1:]]).tolist()
         piece, fraction = np.array(pieces), np.array(fractions)
@@ -121,24 +119,14 @@ class PhaseFunction:
         slowest = turns[np.argsort(np.abs(detuning + self.flanks.values[:, 0]))[:8]]
         graded = np.geomspace(1e-9, 1, 100) * period
         grid = np.concatenate(
-            [
-                np.linspace(0, length, 400),
-                turns,
-                length - graded,
-                np.ravel(slowest[:, None] + [*graded, *-graded]),
-            ]
+            [np.linspace(0, length, 400), turns, length - graded, np.ravel(slowest[:, None] + [*graded, *-graded])]
         )
         grid = (
-            np.unique(
-                np.round(grid[(grid >= 0) & (grid <= length - 1e-9 * period * bool(ways))] / period, 11)
-            )
-            * period
+            np.unique(np.round(grid[(grid >= 0) & (grid <= length - 1e-9 * period * bool(ways))] / period, 11)) * period
         )
 
         def speed(way: Array) -> Array:
-            return np.maximum(
-                heading * (detuning + self.periodic.curve((start + heading * way) % period)), self.noise
-            )
+            return np.maximum(heading * (detuning + self.periodic.curve((start + heading * way) % period)), self.noise)
 
         nodes, weights = gauss_rule(grid, 3)
         arrivals = np.append(0, np.cumsum((weights / speed(nodes)).reshape(-1, 3).sum(axis=1)))

@@ -38,8 +38,7 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
 
     def values(times: Array, modes: Array, x: Array) -> Array:
         answers = [
-            forcing.value(t, names[mode], state)
-            for t, mode, state in zip(times * period, modes, x, strict=True)
+            forcing.value(t, names[mode], state) for t, mode, state in zip(times * period, modes, x, strict=True)
         ]
         pushes = np.array([checked(answer, size, place) for answer in answers], dtype=float).reshape(-1, size)
         if not np.isfinite(pushes).all():
@@ -52,9 +51,7 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
     if (table := _table(forcing)) is not None:
         values(np.zeros(1), track.modes[:1], cycle(np.zeros(1)))
         curve = Curve(table.starts / period, table.widths / period, table.coefficients)
-        return Signal(
-            lambda times, *_: curve(times), curve.edges, _breaks(curve, curve.starts), impulses, False
-        )
+        return Signal(lambda times, *_: curve(times), curve.edges, _breaks(curve, curve.starts), impulses, False)
 
     modes = np.unique(track.modes)
     try:
@@ -63,10 +60,7 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
         )
     except Exception:  # it reads the state; any fault of its own comes up again below
         steps = np.unique(
-            [
-                *np.linspace(0, len(track.curve) - 1, 4).astype(int),
-                *(np.argmax(track.modes == mode) for mode in modes),
-            ]
+            [*np.linspace(0, len(track.curve) - 1, 4).astype(int), *(np.argmax(track.modes == mode) for mode in modes)]
         )
     else:
 
@@ -74,18 +68,14 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
             return curve(times)[np.arange(len(times)), np.searchsorted(modes, of_modes)]
 
         return Signal(tabulated, curve.edges, breaks, impulses, False)
-    curve, breaks = _resolve(
-        values, edges_of(forcing) / period, track.modes[steps], track.curve.at(steps, 0.5)
-    )
+    curve, breaks = _resolve(values, edges_of(forcing) / period, track.modes[steps], track.curve.at(steps, 0.5))
     return Signal(values, curve.edges, breaks, impulses, True)
 
 
 def _table(forcing: Forcing) -> Curve | None:
     if type(forcing) is Scaled and (table := _table(forcing.forcing)) is not None:
         return Curve(table.starts, table.widths, forcing.factor * table.coefficients)
-    return (
-        forcing.curve if isinstance(forcing, Tabulated) and type(forcing).value is Tabulated.value else None
-    )
+    return forcing.curve if isinstance(forcing, Tabulated) and type(forcing).value is Tabulated.value else None
 
 
 def _resolve(
@@ -99,13 +89,7 @@ def _resolve(
 
     def fitted(ends: Array, scale: Array | float = 0.0) -> Curve:
         return fit(
-            at_all_states,
-            ends,
-            1e-13,
-            most_pieces=len(ends) + 3000,
-            scale=scale,
-            in_the_mean=True,
-            inset=1e-13,
+            at_all_states, ends, 1e-13, most_pieces=len(ends) + 3000, scale=scale, in_the_mean=True, inset=1e-13
         )[0]
 
     fine = fitted(np.union1d(edges, np.linspace(0, 1, _SCOUTS + 1)))

@@ -51,9 +51,7 @@ class SlipLaws(Result):
 
     def data(self) -> dict[str, Any]:
         laws = (self.lower, self.upper)
-        return {
-            f"{name}s": [getattr(law, name) for law in laws] for name in ("detuning", "law", "coefficient")
-        }
+        return {f"{name}s": [getattr(law, name) for law in laws] for name in ("detuning", "law", "coefficient")}
 
 
 @frozen
@@ -72,10 +70,7 @@ class SlipScaling(Analysis):
         function = function_of(subject)
         lower, upper = _law(function, +1), _law(function, -1)
         distances = function.spread * np.logspace(-7, 0, 15)
-        times = [
-            [function.turn_time(lower.detuning - d), function.turn_time(upper.detuning + d)]
-            for d in distances
-        ]
+        times = [[function.turn_time(lower.detuning - d), function.turn_time(upper.detuning + d)] for d in distances]
         return SlipLaws(
             automaton=subject.automaton,
             coupling=subject,
@@ -97,9 +92,7 @@ def _law(function: PhaseFunction, sign: int) -> SlipLaw:
     heights = sign * flanks.values
     is_top = heights >= heights.max() - function.noise
     lengths = np.diff(flanks.phases)[:, 0]
-    is_degenerate = (
-        lengths[is_top.all(axis=1)].max(initial=0) > 0.02 * function.periodic.period or is_top.all()
-    )
+    is_degenerate = lengths[is_top.all(axis=1)].max(initial=0) > 0.02 * function.periodic.period or is_top.all()
     logarithmic, square_root = 0.0, 0.0
     for flank, end in np.argwhere(is_top & ~is_top[:, ::-1]):
         piece, fraction = flanks.pieces[flank], flanks.fractions[flank, end]
@@ -108,9 +101,7 @@ def _law(function: PhaseFunction, sign: int) -> SlipLaw:
             logarithmic += 1 / slope
             continue
         way = min(lengths[flank], math.sqrt(2e-4 * function.spread / (bend + 1e-300)))
-        drop = heights[flank, end] - sign * curve.at(
-            piece, fraction + (1 - 2 * end) * way / curve.widths[piece]
-        )
+        drop = heights[flank, end] - sign * curve.at(piece, fraction + (1 - 2 * end) * way / curve.widths[piece])
         is_degenerate |= not 0.5 < drop / (slope * way + bend * way**2 / 2 + 1e-300) < 2
         square_root += math.pi / math.sqrt(2 * bend + 1e-300)
     if is_degenerate:

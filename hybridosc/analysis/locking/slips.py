@@ -56,9 +56,7 @@ class PhaseSlips(Analysis):
             automaton=coupling.automaton,
             coupling=coupling,
             detunings=self.detunings,
-            predicted=np.array(
-                [coupling.slip_period(detuning, self.strength) for detuning in self.detunings]
-            ),
+            predicted=np.array([coupling.slip_period(detuning, self.strength) for detuning in self.detunings]),
             simulated=np.array([time for time, _ in outcomes]),
             failures=failures_of(outcomes),
             engine=engine_of(coupling, system),
@@ -84,30 +82,18 @@ def _slip_period(
     coupling: PhaseCoupling, run: Run, strength: float, detuning: float, slips: int, max_periods: int
 ) -> tuple[float, str]:
     orbit, flanks, period = orbit_of(coupling.cycle), function_of(coupling).flanks, coupling.cycle.period
-    section, frequency, speeds = (
-        orbit.section,
-        1 - strength * detuning,
-        np.abs(detuning + flanks.values[:, 0]),
-    )
+    section, frequency, speeds = (orbit.section, 1 - strength * detuning, np.abs(detuning + flanks.values[:, 0]))
     # ψ is read where the motion crosses the section, and timed where it moves fastest.
     psi = first_psi = flanks.phases[np.argmax(speeds), 0]
-    turns = coupling.ratio[0] * int(
-        np.clip(1 / (256 * strength * speeds.max() * coupling.ratio[0] + 1e-300), 1, 1000)
-    )
+    turns = coupling.ratio[0] * int(np.clip(1 / (256 * strength * speeds.max() * coupling.ratio[0] + 1e-300), 1, 1000))
     run.start(
-        section.mode,
-        section.point,
-        (orbit.section_phase - psi) / frequency,
-        magnitude=section.scale,
-        section=section,
+        section.mode, section.point, (orbit.section_phase - psi) / frequency, magnitude=section.scale, section=section
     )
     passages: list[float] = []
     latest_passage = run.t
     while len(passages) <= slips:
         then, old = run.t, psi
-        if not run.to_section(
-            then + (4 * turns + 20) * period, radius=min(1.0, orbit.separation / 2), hits=turns
-        ):
+        if not run.to_section(then + (4 * turns + 20) * period, radius=min(1.0, orbit.separation / 2), hits=turns):
             return math.nan, f"it had left the cycle by t = {run.t:.6g}, {run.system.where(run.mode, run.x)}"
         psi += wrap_signed(orbit.section_phase - frequency * run.t - psi, period)
         if abs(psi - old) < 1e-9 * strength * speeds.max() * (run.t - then) + 1e-15 * abs(run.t):

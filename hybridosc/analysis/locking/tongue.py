@@ -77,9 +77,7 @@ class ArnoldTongue(Analysis):
         )
 
 
-def _edges(
-    coupling: PhaseCoupling, members: list[tuple[float, System]]
-) -> list[tuple[tuple[Any, float], str]]:
+def _edges(coupling: PhaseCoupling, members: list[tuple[float, System]]) -> list[tuple[tuple[Any, float], str]]:
     outcomes = []
     for strength, system in members:
         orbits = LockedOrbits(coupling, system, strength)

@@ -44,9 +44,7 @@ class AdjointPRC(Analysis):
         values = curve.at(np.arange(len(curve)), 0.0)
         terms = values * rates_along(derivatives.system, orbit.track, steps, fractions)
         drift = np.nan_to_num(np.abs(terms.sum(axis=1) - 1))
-        periodicity = (
-            np.abs((sweep.end[:, 0] - start) * orbit.scale).max() / np.abs(values * orbit.scale).max()
-        )
+        periodicity = np.abs((sweep.end[:, 0] - start) * orbit.scale).max() / np.abs(values * orbit.scale).max()
         # Where large terms of Z·F cancel, as in a relaxation jump, their sum cannot be better than they are.
         relative_drift = np.max(drift / np.fmax(1, np.abs(terms).sum(axis=1)))
         require_small({"periodicity": periodicity, "normalisation (Z·F = 1)": relative_drift}, 1e-5, ADVICE)

@@ -26,7 +26,7 @@ class PhaseMeter:
     """Follows a state until it crosses the cycle's section within `radius` of the cycle.
 
     The time gives the phase, but for the small way that is left. `slope` corrects for that: it is the
-    phase's gradient within the section, measured once by following kicks until they have died out.
+    phase's gradient within the section, measured once by following kicks as they die out.
     """
 
     system: System
@@ -56,24 +56,28 @@ class PhaseMeter:
             slope=np.zeros(len(orbit.scale)),
         )
         return evolve(
-            meter, slope=meter._measure_slope(math.ceil(14 * e_folding) + 1, min(0.1, orbit.separation / 2))
+            meter, slope=meter._measure_slope(min(math.ceil(14 * e_folding), 50), min(0.1, orbit.separation / 2))
         )
 
     def _measure_slope(self, turns: int, radius: float) -> Array:
+        """What is left of a kick after these turns is a new kick, so the later shifts are a geometric series."""
         section, basis, run = self.section, in_plane(self.section), self.new_run()
-        slopes = []
-        for direction in basis.T * section.scale:
-            for kick in (1e-5, 1e-7):
-                ends = [section.point + sign * min(kick, radius / 100) * direction for sign in (1, -1)]
-                ahead, behind = (self._measure(run, section.mode, x, radius, turns) for x in ends)
-                if math.isfinite(ahead - behind):
+        shifts, remains = np.empty(basis.shape[1]), np.empty((basis.shape[1],) * 2)
+
+        def follow(kick: Array | float) -> tuple[float, Array]:
+            return self._measure(run, section.mode, section.point + kick, radius, turns), run.x
+
+        unkicked, _ = follow(0.0)
+        for k, direction in enumerate(basis.T * section.scale):
+            for kick in min(1e-5, radius / 100) * 0.1 ** np.arange(5):
+                (ahead, x_ahead), (behind, x_behind) = follow(kick * direction), follow(-kick * direction)
+                gained, lost = wrap_signed(np.array([ahead - unkicked, unkicked - behind]), self.period)
+                shifts[k], remains[k] = (gained + lost) / (2 * kick), basis.T @ ((x_ahead - x_behind) / section.scale) / (2 * kick)
+                if is_linear(gained, lost, self.period):
                     break
             else:
-                raise AccuracyError(
-                    "even the weakest kicks do not return to the cycle: its basin is too thin"
-                )
-            slopes.append(wrap_signed(ahead - behind, self.period) / (2 * min(kick, radius / 100)))
-        return basis @ np.array(slopes) / section.scale
+                raise AccuracyError("even for the weakest kicks the shift in phase is not linear in the kick")
+        return basis @ np.linalg.solve(np.eye(len(shifts)) - remains, shifts) / section.scale
 
     def new_run(self) -> Run:
         return Run(self.system, self.tolerance)
@@ -103,9 +107,12 @@ class PhaseMeter:
 
     def measure_all(self, modes: Array, x: Array, executor: Executor | None, description: str) -> Array:
         members = np.column_stack([modes, x])
-        return np.array(
-            map_members(partial(_measure_batch, self), members, self.system, executor, description)
-        )
+        return np.array(map_members(partial(_measure_batch, self), members, self.system, executor, description))
+
+
+def is_linear(shift: float, same_if_linear: float, period: float) -> bool:
+    """Whether a shift in phase is small, and agrees with what another kick makes of it."""
+    return abs(shift - same_if_linear) <= 3e-3 * abs(shift) + 1e-8 * period and abs(shift) < 1e-3 * period
 
 
 def _measure_batch(meter: PhaseMeter, members: Array) -> list[float]:

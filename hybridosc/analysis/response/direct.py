@@ -54,9 +54,7 @@ class DirectResponse(PhaseResponse):
             most_pieces=len(cycle.switch_phases) + 100,
             scale=floor,
         )
-        require_small(
-            {"interpolation": error}, _LIMIT, "Z has more detail than kicks can resolve; use AdjointPRC."
-        )
+        require_small({"interpolation": error}, _LIMIT, "Z has more detail than kicks can resolve; use AdjointPRC.")
         return curve
 
     def stretches(self) -> list[tuple[Array, Array]]:
@@ -65,9 +63,7 @@ class DirectResponse(PhaseResponse):
         order = np.argsort(self.phases % period)
         phases, values = self.phases[order] % period, self.values[order]
         after = dict(zip(switches.tolist(), self._after_switches, strict=True))
-        before = dict(
-            zip(np.where(switches > 0, switches, period).tolist(), self._before_switches, strict=True)
-        )
+        before = dict(zip(np.where(switches > 0, switches, period).tolist(), self._before_switches, strict=True))
         is_apart = np.abs(phases[:, None] - [*after, *before]).min(axis=1, initial=period) > 1e-9 * period
         stretches = []
         for low, high in itertools.pairwise(np.unique([0, *switches, period]).tolist()):
@@ -84,9 +80,7 @@ class DirectResponse(PhaseResponse):
 
 
 def count_or_phases(phases: Any) -> int | Array:
-    return (
-        counting("phases", phases) if isinstance(phases, numbers.Integral) else finite_array("phases", phases)
-    )
+    return counting("phases", phases) if isinstance(phases, numbers.Integral) else finite_array("phases", phases)
 
 
 def spread_over(phases: int | Array, period: float) -> Array:
@@ -110,16 +104,14 @@ class DirectPRC(Analysis):
         orbit, phases = orbit_of(cycle), spread_over(self.phases, cycle.period)
         # Only to refuse an orbit whose phase has no gradient.
         derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale, uses_supplied=False)
-        closest_approach(derivatives, orbit.track).require_transversal()
+        closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
         require_any_order(derivatives, orbit.track)
 
         kicker = Kicker.of(cycle, self.kick)
         values, rates = kicker.measure(np.append(phases, cycle.switch_phases), "after", self.executor)
         before, _ = kicker.measure(cycle.switch_phases, "before", self.executor)
         # Each component of Z is as good as its largest value allows, and F can magnify that.
-        allowance = np.fmax(
-            1, np.abs(rates) @ np.fmax(np.abs(values).max(axis=0), 1e-2 * cycle.period / orbit.scale)
-        )
+        allowance = np.fmax(1, np.abs(rates) @ np.fmax(np.abs(values).max(axis=0), 1e-2 * cycle.period / orbit.scale))
         drift = float(np.nanmax(np.abs(np.sum(values * rates, axis=1) - 1) / allowance))
         require_small({"normalisation (Z·F = 1)": drift}, _LIMIT, "Try another size of kick.")
         return DirectResponse(

@@ -34,9 +34,7 @@ class IsochronMap(Result):
     at_guard: dict[str, Array]
 
     def headline(self) -> str:
-        shares = ", ".join(
-            f"{np.isfinite(grid).mean():.1%} in mode {mode!r}" for mode, grid in self.phases.items()
-        )
+        shares = ", ".join(f"{np.isfinite(grid).mean():.1%} in mode {mode!r}" for mode, grid in self.phases.items())
         return f"{len(self.x)} by {len(self.y)} points in {' and '.join(self.variables)}; inside the basin: {shares}"
 
     def table(self) -> list[tuple[str, Any]]:
@@ -78,14 +76,10 @@ class Isochrons(Analysis):
         cycle = LimitCycle.of(subject)
         automaton, size = cycle.automaton, len(cycle.automaton.variables)
         if size < 2 or len(set(plane := variable_indices(automaton, self.variables))) != 2 or len(plane) != 2:
-            raise SettingError(
-                "isochrons need two different variables; for a single one, use asymptotic_phase"
-            )
+            raise SettingError("isochrons need two different variables; for a single one, use asymptotic_phase")
         through = cycle(0.0) if self.through is None else finite_array("through", self.through)
         if len(through) != size:
-            raise SettingError(
-                f"through must have a value for each of the {size} variables, not {len(through)}"
-            )
+            raise SettingError(f"through must have a value for each of the {size} variables, not {len(through)}")
         modes = list(automaton.modes if self.modes is None else self.modes)
         if unknown := [mode for mode in modes if mode not in automaton.modes]:
             raise SettingError(unknown_name("mode", unknown[0], automaton.modes))
@@ -109,8 +103,7 @@ class Isochrons(Analysis):
             through=through,
             phases=dict(zip(modes, phases.reshape(len(modes), len(y), len(x)), strict=True)),
             at_guard={
-                mode: _at_guard(meter.system, k, grid, self.points)
-                for mode, k in zip(modes, indices, strict=True)
+                mode: _at_guard(meter.system, k, grid, self.points) for mode, k in zip(modes, indices, strict=True)
             },
             engine=cycle.engine,
             settings=settings_of(self),

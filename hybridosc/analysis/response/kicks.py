@@ -14,7 +14,7 @@ from ...core.engine.run import Run
 from ...core.errors import AccuracyError
 from ..cycle.orbit import Orbit
 from ..cycle.shooting import LimitCycle, orbit_of
-from .asymptotic import PhaseMeter
+from .asymptotic import PhaseMeter, is_linear
 
 # Two kicks, in units of the kick's size: either side of the cycle if there is room, else both on one side.
 _STENCILS = ((-1, 1), (1, 2), (-1, -2))
@@ -37,9 +37,7 @@ class Kicker:
         run = kicker.meter.new_run()
         return evolve(
             kicker,
-            sizes=np.array(
-                [kicker.sizes[i] if swings[i] else kicker._audible(run, i) for i in range(len(swings))]
-            ),
+            sizes=np.array([kicker.sizes[i] if swings[i] else kicker._audible(run, i) for i in range(len(swings))]),
         )
 
     def _audible(self, run: Run, variable: int) -> float:
@@ -47,9 +45,7 @@ class Kicker:
         section, size = self.orbit.section, self.sizes[variable]
         unkicked = self.meter.measure(run, section.mode, section.point)
         for _ in range(2):
-            phase = self.meter.measure(
-                run, section.mode, section.point + 10 * size * np.eye(len(self.sizes))[variable]
-            )
+            phase = self.meter.measure(run, section.mode, section.point + 10 * size * np.eye(len(self.sizes))[variable])
             if not abs(wrap_signed(phase - unkicked, self.meter.period)) < 1e-7 * self.meter.period:
                 break
             size *= 10
@@ -75,11 +71,9 @@ class Kicker:
 
         def slope(variable: int) -> float:
             for a, b in self._kicks(mode, row, variable):
-                phases = [
-                    self.meter.measure(run, mode, row[:n] + kick * np.eye(n)[variable]) for kick in (a, b)
-                ]
+                phases = [self.meter.measure(run, mode, row[:n] + kick * np.eye(n)[variable]) for kick in (a, b)]
                 by_a, by_b = wrap_signed(np.array(phases) - unkicked, period) / (a, b)
-                if abs(by_a - by_b) * abs(a) <= 3e-3 * abs(by_a * a) + 1e-8 * period:
+                if is_linear(by_a * a, by_b * a, period):
                     return (b * by_a - a * by_b) / (b - a)
             raise AccuracyError(
                 f"no kick to {self.meter.system.automaton.variables[variable]} gives a shift in phase that is linear in "

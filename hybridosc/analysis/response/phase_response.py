@@ -44,9 +44,7 @@ class PhaseResponse(Result):
             f"Z_{name} from {min(column):.6g} to {max(column):.6g}"
             for name, column in zip(self.automaton.variables[:8], zip(*values, strict=True), strict=False)
         ]
-        return "\n".join(
-            [f"period {self.cycle.period:#.11g}, {len(self.cycle.switch_phases)} switch(es)", *ranges]
-        )
+        return "\n".join([f"period {self.cycle.period:#.11g}, {len(self.cycle.switch_phases)} switch(es)", *ranges])
 
     def table(self) -> list[tuple[str, Any]]:
         return stretch_table("phase", self.stretches(), [f"Z_{name}" for name in self.automaton.variables])

@@ -31,8 +31,12 @@ class Approach:
     is_crossing: bool
     description: str
 
-    def require_transversal(self) -> None:
-        if self.margin <= TANGENT:
+    def is_tangent(self, gap: float) -> bool:
+        """`gap` is how far the orbit is from closing, which bounds how well the margin is known."""
+        return self.margin <= TANGENT + 10 * gap
+
+    def require_transversal(self, gap: float) -> None:
+        if self.is_tangent(gap):
             raise GrazingError(
                 f"the orbit is tangent to {self.description} (grazing), so the smallest kick changes its events "
                 "and no derivative exists. Move a parameter away from the grazing point."
@@ -46,11 +50,10 @@ class Approach:
             )
 
 
-def closest_approach(derivatives: Derivatives, track: Track) -> Approach:
+def closest_approach(derivatives: Derivatives, track: Track, only_crossings: bool = False) -> Approach:
     """Of all the guards and switches along a closed track, the one that is nearest to being grazed."""
-    approaches = [
-        approach for mode in np.unique(track.modes) for approach in _in_mode(derivatives, track, mode)
-    ]
+    approaches = [approach for mode in np.unique(track.modes) for approach in _in_mode(derivatives, track, mode)]
+    approaches = [approach for approach in approaches if approach.is_crossing or not only_crossings]
     return min(approaches, key=lambda approach: approach.margin, default=Approach(np.inf, False, ""))
 
 
@@ -72,17 +75,13 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
         spread = spreads[watcher.column]
         if not spread > 1e-9 * natural[watcher.column]:  # constant, as along a sliding mode
             continue
-        fired = (
-            (track.events.watchers == index) & ~track.events.by_jump & np.isin(track.events.steps, switches)
-        )
+        fired = (track.events.watchers == index) & ~track.events.by_jump & np.isin(track.events.steps, switches)
         for junction in track.events.steps[fired]:
             yield _crossing(derivatives, track, watcher, junction, spread)
         yield from _near_misses(derivatives, track, watcher, levels[:, watcher.column], spread)
 
 
-def _crossing(
-    derivatives: Derivatives, track: Track, watcher: Watcher, junction: int, spread: float
-) -> Approach:
+def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction: int, spread: float) -> Approach:
     system, widths = derivatives.system, track.curve.widths
     last = (junction - 1) % len(widths)
     # The last step may be a sliver, too short to show any curvature.
@@ -92,9 +91,7 @@ def _crossing(
     rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
     level_then, level_now = system.program.levels[watcher.mode](np.array([earlier, row]))[:, watcher.column]
     bend = abs(level_then - level_now + rate * lapse)
-    margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-300)
-    if bend <= 1e-13 * spread and rate != 0:
-        margin = np.inf
+    margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-16)
     return Approach(float(margin), True, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
 
 
@@ -116,9 +113,7 @@ def _near_misses(
     for sample in np.flatnonzero(is_turn & (np.abs(levels) < 0.05 * spread)):
         centre, side = sample / _SAMPLES, np.sign(before[sample])
         turn = minimize_scalar(
-            lambda shift, centre=centre, side=side: (
-                side * function.at(row_at(centre + shift))[watcher.column]
-            ),
+            lambda shift, centre=centre, side=side: side * function.at(row_at(centre + shift))[watcher.column],
             bounds=(-1 / _SAMPLES, 1 / _SAMPLES),
             options={"xatol": 1e-8},
         )
@@ -126,9 +121,7 @@ def _near_misses(
         if condition is not None and not condition.at(row)[0]:
             continue
         if watcher.kind == Kind.GUARD or _would_jump(derivatives, watcher, row, side, margin):
-            yield Approach(
-                float(margin), False, f"{system.describe(watcher)} {system.where(watcher.mode, row)}"
-            )
+            yield Approach(float(margin), False, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
 
 
 def _would_jump(derivatives: Derivatives, switch: Watcher, row: Array, side: float, margin: float) -> bool:

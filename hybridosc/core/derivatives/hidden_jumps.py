@@ -23,9 +23,7 @@ def require_no_hidden_jump(system: System, track: Track) -> None:
     first, last = rates_along(system, track, steps, low), rates_along(system, track, steps, high)
     size = np.fmax.reduce(np.abs(first)) + 1e-300
     # The integrator closes in on a jump with tiny steps, across which the rates still change.
-    suspects = np.argsort(-np.nan_to_num(np.abs(last - first) / size).max(axis=1) / track.curve.widths)[
-        :_SUSPECTS
-    ]
+    suspects = np.argsort(-np.nan_to_num(np.abs(last - first) / size).max(axis=1) / track.curve.widths)[:_SUSPECTS]
     if not (is_jump := _persists(system, track, suspects, low[suspects], high[suspects], size)).any():
         return
     step = suspects[is_jump][0]

@@ -30,16 +30,12 @@ class Derivatives:
         supplied = self._call(part.jacobian, rows, (len(self.scale),) * 2, place)
         if mode not in self._checked_modes:
             some = np.unique(np.linspace(0.1, 0.9, 5) * len(rows) // 1).astype(int)
-            self._compare(
-                supplied[some], flow.jacobian(rows[some], self.scale), self.scale, rows[some], place
-            )
+            self._compare(supplied[some], flow.jacobian(rows[some], self.scale), self.scale, rows[some], place)
             self._checked_modes.add(mode)
         return supplied
 
     def of_level(self, watcher: Watcher, row: Array) -> Array:
-        worked_out = self.system.program.levels[watcher.mode].jacobian(row[None], self.scale)[
-            0, watcher.column
-        ]
+        worked_out = self.system.program.levels[watcher.mode].jacobian(row[None], self.scale)[0, watcher.column]
         if watcher.kind != Kind.GUARD:
             return worked_out
         guard = self.system.automaton.transitions[watcher.transition].guard
@@ -70,9 +66,7 @@ class Derivatives:
                 raise ModelError(f"{place} must have shape {shape}, but has shape {answer.shape}")
         return np.reshape(answers, (len(rows), *shape))
 
-    def _compare(
-        self, supplied: Array, worked_out: Array, output_scale: Array, rows: Array, place: str
-    ) -> None:
+    def _compare(self, supplied: Array, worked_out: Array, output_scale: Array, rows: Array, place: str) -> None:
         weights = self.scale / output_scale[:, None]
         for given, expected, row in zip(supplied, worked_out, rows, strict=True):
             if not np.isfinite(expected).all():

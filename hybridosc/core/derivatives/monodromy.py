@@ -6,6 +6,7 @@ from scipy.linalg import null_space
 
 from ..arrays import Array
 from ..engine.track import Track
+from ..errors import AccuracyError
 from .along import rates_along
 from .hidden_jumps import require_no_hidden_jump
 from .local import Derivatives
@@ -30,23 +31,22 @@ class Monodromy:
     def of(cls, derivatives: Derivatives, track: Track) -> "Monodromy":
         require_no_hidden_jump(derivatives.system, track)
         scale, jumps = derivatives.scale, saltations(derivatives, track)
-        matrix = Sweep(derivatives, track, jumps, np.diag(scale)).end / scale
+        with np.errstate(all="ignore"):
+            matrix = Sweep(derivatives, track, jumps, np.diag(scale)).end / scale
+        if not np.abs(matrix * scale / scale[:, None]).max() < 1e100:
+            raise AccuracyError("the monodromy matrix overflows: the orbit is too unstable to be linearised")
         unitless = matrix * scale / scale[:, None]
         rates = rates_along(derivatives.system, track, np.zeros(1, int), 0.0)[0] / scale
 
         def defect(vector: Array) -> float:
             return float(
-                np.linalg.norm(unitless @ vector - vector) / (np.linalg.norm(vector) + 1e-300)
-                if vector.any()
-                else 1
+                np.linalg.norm(unitless @ vector - vector) / (np.linalg.norm(vector) + 1e-300) if vector.any() else 1
             )
 
         # In a stiff model F magnifies the state's own error, and one more turn cleans that away.
         tangent = min(rates, unitless @ rates, key=defect)
         across = null_space(tangent[None])
-        return cls(
-            matrix, jumps, tangent * scale, defect(tangent), by_falling_modulus(across.T @ unitless @ across)
-        )
+        return cls(matrix, jumps, tangent * scale, defect(tangent), by_falling_modulus(across.T @ unitless @ across))
 
 
 def by_falling_modulus(matrix: Array) -> Array:

@@ -33,34 +33,23 @@ class Sweep:
     """
 
     def __init__(
-        self,
-        derivatives: Derivatives,
-        track: Track,
-        saltations: dict[int, Array],
-        start: Array,
-        backward: bool = False,
+        self, derivatives: Derivatives, track: Track, saltations: dict[int, Array], start: Array, backward: bool = False
     ) -> None:
         self._derivatives, self._track, self._backward = derivatives, track, backward
         scale = derivatives.scale
         self._weights = scale / scale[:, None]  # units are divided out, so that errors can be compared
         self._units = 1 / scale[:, None] if backward else scale[:, None]
         self._start = start / self._units
-        self._jumps = {
-            (junction - 1) % len(track.curve): c * self._weights for junction, c in saltations.items()
-        }
+        self._jumps = {(junction - 1) % len(track.curve): c * self._weights for junction, c in saltations.items()}
         self._step = np.arange(len(track.curve))
         self._low, self._high = np.zeros(len(self._step)), np.ones(len(self._step))
         matrices = self._matrices(np.arange(len(self._step)))
         while (rough := self._carry(matrices)).any():
             if len(rough) > 20 * len(track.curve) + 20_000:
-                raise AccuracyError(
-                    "the linearised flow cannot be resolved: the model's derivatives are too rough"
-                )
+                raise AccuracyError("the linearised flow cannot be resolved: the model's derivatives are too rough")
             counts = 1 + rough
             second = np.cumsum(counts)[rough] - 1
-            self._step, self._low, self._high = (
-                np.repeat(a, counts) for a in (self._step, self._low, self._high)
-            )
+            self._step, self._low, self._high = (np.repeat(a, counts) for a in (self._step, self._low, self._high))
             self._low[second] = self._high[second - 1] = (self._low[second] + self._high[second]) / 2
             matrices, fresh = np.repeat(matrices, counts, axis=0), np.flatnonzero(np.repeat(rough, counts))
             matrices[fresh] = self._matrices(fresh)
@@ -71,8 +60,7 @@ class Sweep:
         value, pieces = self._start, range(len(matrices))
         self._entering = np.empty((len(matrices), *value.shape))
         jumps = [
-            self._jumps.get(s) if high == 1 else None
-            for s, high in zip(self._step.tolist(), self._high, strict=True)
+            self._jumps.get(s) if high == 1 else None for s, high in zip(self._step.tolist(), self._high, strict=True)
         ]
         for piece in reversed(pieces) if self._backward else pieces:
             jump = jumps[piece]
@@ -97,9 +85,7 @@ class Sweep:
             )
             middle = _MIDDLE[0] * np.eye(n) + np.einsum("s,ksab->kab", _MIDDLE[1:], whole)
             both = second[:, -1] @ first[:, -1]
-            matrices[batch] = np.stack(
-                [first[:, -1], both, middle - first[:, -1], whole[:, -1] - both], axis=1
-            )
+            matrices[batch] = np.stack([first[:, -1], both, middle - first[:, -1], whole[:, -1] - both], axis=1)
         return matrices
 
     def _batches(self, count: int) -> list[slice]:
@@ -123,9 +109,7 @@ class Sweep:
             raise ModelError(
                 f"the flow has no finite derivative {system.where(track.modes[step[piece]], x[piece, node])}"
             )
-        jacobians *= (
-            self._weights * (track.curve.widths[step] * length * (part[1] - part[0]))[:, None, None, None]
-        )
+        jacobians *= self._weights * (track.curve.widths[step] * length * (part[1] - part[0]))[:, None, None, None]
         by_row = jacobians.transpose(0, 3, 1, 2) if self._backward else jacobians.transpose(0, 2, 1, 3)
         blocks = (-_WEIGHTS[:, None, :, None] * by_row[:, None]).reshape(len(step), _STAGES * n, _STAGES * n)
         blocks += np.eye(_STAGES * n)
@@ -140,14 +124,12 @@ class Sweep:
             entering = self._entering[batch, :, :1]
             for half, start in enumerate((entering, self._first_halves[batch] @ entering)):
                 stages = self._collocate(np.arange(count)[batch], (half / 2, half / 2 + 0.5), start)
-                values[batch, 1 - half if self._backward else half] = np.concatenate(
-                    [start[:, None], stages], 1
-                )[..., 0]
+                values[batch, 1 - half if self._backward else half] = np.concatenate([start[:, None], stages], 1)[
+                    ..., 0
+                ]
         step, length = np.repeat(self._step, 2), np.repeat((self._high - self._low) / 2, 2)
         low = np.repeat(self._low, 2) + length * (np.arange(2 * count) % 2)
-        starts = np.maximum.accumulate(
-            np.minimum(curve.starts[step] + low * curve.widths[step], curve.edges[step + 1])
-        )
+        starts = np.maximum.accumulate(np.minimum(curve.starts[step] + low * curve.widths[step], curve.edges[step + 1]))
         fractions = 1 - _WITH_START if self._backward else _WITH_START
         values = values.reshape(2 * count, _STAGES + 1, -1) * self._units[:, 0]
         return Curve.through(starts, length * curve.widths[step], fractions, values), step, low

@@ -52,12 +52,7 @@ def _simultaneous(track: Track, scale: Array) -> list[list[int]]:
             groups[-1].append(junction)
         else:
             groups.append([junction])
-    if (
-        len(groups) > 1
-        and junctions[0] == 0
-        and junctions[-1] == len(curve) - 1
-        and is_instant(len(curve) - 1)
-    ):
+    if len(groups) > 1 and junctions[0] == 0 and junctions[-1] == len(curve) - 1 and is_instant(len(curve) - 1):
         groups[0] = groups.pop() + groups[0]
     return groups
 
@@ -78,9 +73,7 @@ class _Meeting:
                 self.crossings[-1].watchers.append(watcher)
                 continue
             normal = derivatives.of_level(watcher, self.row)
-            same = next(
-                (crossing for crossing in self.crossings if self._are_parallel(crossing.normal, normal)), None
-            )
+            same = next((crossing for crossing in self.crossings if self._are_parallel(crossing.normal, normal)), None)
             if same is None:
                 self.crossings.append(_Crossing(normal, [watcher]))
             else:
@@ -145,9 +138,7 @@ class _Meeting:
         weights = self.scale / self.scale[:, None]
         for order in [crossings[::-1], *(crossings[k:] + crossings[:k] for k in range(1, len(crossings)))]:
             other_matrix, other_mode, other_x = self.replay(order)
-            is_same = np.abs((other_matrix - matrix) * weights).max() <= 1e-6 * max(
-                1, np.abs(matrix * weights).max()
-            )
+            is_same = np.abs((other_matrix - matrix) * weights).max() <= 1e-6 * max(1, np.abs(matrix * weights).max())
             if not (is_same and other_mode == mode and np.all(np.abs(other_x - x) <= 1e-7 * self.scale)):
                 raise self._order_error()
 

@@ -47,9 +47,7 @@ def _padded(*shape: int) -> Array:
     return np.zeros(math.prod(shape) + 32)[16:-16].reshape(shape)
 
 
-def fill_tables(
-    w: Workspace, system: System, pointer_to: Callable[[Function | None], tuple[int, int]]
-) -> None:
+def fill_tables(w: Workspace, system: System, pointer_to: Callable[[Function | None], tuple[int, int]]) -> None:
     program = system.program
     for index, (watcher, row) in enumerate(zip(system.watchers, w.watchers, strict=True)):
         row["kind"], row["slot"], row["fired_group"] = watcher.kind, watcher.slot, -(2**40)

@@ -1,5 +1,6 @@
 """Spreads independent runs over cores, or over any executor, with a progress bar."""
 
+import itertools
 import pickle
 import threading
 import time
@@ -17,6 +18,7 @@ from .run import cancellation
 
 Outcome = TypeVar("Outcome")
 
+_BAR_DELAY = 1.0  # seconds
 _WORTH_PROCESSES = 8.0  # seconds of work; starting them takes about two
 
 
@@ -26,21 +28,12 @@ def progress_bar(total: int, description: str, is_wanted: bool = True) -> Any:
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     return tqdm(
-        total=total,
-        desc=description,
-        disable=None if is_wanted else True,
-        delay=1,
-        leave=False,
-        bar_format=layout,
+        total=total, desc=description, disable=None if is_wanted else True, delay=_BAR_DELAY, leave=False, bar_format=layout
     )
 
 
 def map_members(
-    work: Callable[[Any], Sequence[Outcome]],
-    members: Any,
-    system: System,
-    executor: Executor | None,
-    description: str,
+    work: Callable[[Any], Sequence[Outcome]], members: Any, system: System, executor: Executor | None, description: str
 ) -> list[Outcome]:
     """Join `work(batch)` over batches of `members`. A member's outcome must not depend on its batch."""
     import loky
@@ -49,7 +42,7 @@ def map_members(
         raise SettingError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     cores = loky.cpu_count()
     ends = np.linspace(0, len(members), min(len(members), 8 * cores) + 1).astype(int)
-    batches = [members[first:end] for first, end in zip(ends[:-1], ends[1:], strict=True)]
+    batches = [members[first:end] for first, end in itertools.pairwise(ends)]
     with progress_bar(len(batches), description) as bar:
         if executor is not None:
             outcomes = _submit(work, batches, executor, bar)

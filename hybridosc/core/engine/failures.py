@@ -22,9 +22,7 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
         return _zeno(system, w)
     is_too_fast = not np.abs(w.rates[0]).max() < 1e100
     if status == Status.ESCAPED or (status == Status.STUCK and is_too_fast):
-        fastest = system.automaton.variables[
-            np.argmax(np.abs(w.x if status == Status.ESCAPED else w.rates[0]))
-        ]
+        fastest = system.automaton.variables[np.argmax(np.abs(w.x if status == Status.ESCAPED else w.rates[0]))]
         return EscapeError(
             f"the state escapes: {fastest} runs off to infinity {place}. Is a guard missing, or the start past it?"
         )
@@ -49,13 +47,9 @@ def _zeno(system: System, w: Workspace) -> ZenoError:
     lately = np.flatnonzero(w.watchers["fired_group"] >= r["groups"] - 8)
     watchers = [system.watchers[index] for index in sorted({*lately, r["culprit"]})]
     names = "; ".join(dict.fromkeys(map(system.describe, watchers)))
-    error = ZenoError(
-        f"events pile up (Zeno, livelock or chattering) {_place(system, w)}: {names}. {_SLIDING}"
-    )
+    error = ZenoError(f"events pile up (Zeno, livelock or chattering) {_place(system, w)}: {names}. {_SLIDING}")
     error.time = float(r["t"])
-    error.transitions = tuple(
-        system.automaton.transitions[x.transition] for x in watchers if x.kind == Kind.GUARD
-    )
+    error.transitions = tuple(system.automaton.transitions[x.transition] for x in watchers if x.kind == Kind.GUARD)
     return error
 
 

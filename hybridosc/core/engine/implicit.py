@@ -7,7 +7,7 @@ from scipy.integrate import Radau
 
 from ..arrays import EPSILON, Array
 from ..system.system import System
-from .workspace import Workspace
+from .workspace import END, Workspace
 
 
 class ImplicitStepper:
@@ -21,19 +21,17 @@ class ImplicitStepper:
     def step(self) -> bool:
         """Put the next step into the workspace. False if the solver cannot take one."""
         w, r = self._w, self._r
-        if r["has_jumped"] or self._solver is None or self._solver.status != "running":
+        is_running = self._solver is not None and self._solver.status == "running"
+        if r["is_solver_behind"] or not is_running:
             self._restart()
         solver = self._solver
-        solver.t_bound, solver.atol = (
-            solver.t + r["h_limit"],
-            self._absolute_tolerance(solver.J, solver.h_abs),
-        )
+        solver.t_bound, solver.atol = (solver.t + r["h_limit"], self._absolute_tolerance(solver.J, solver.h_abs))
         solver.step()
         self.steps += 1
         if solver.status == "failed" or not np.isfinite(solver.f).all():
             self._solver = None
             return False
-        w.x_new[:] = solver.y
+        w.x_new[:], w.rates[END] = solver.y, solver.f
         w.polynomial[:] = 0
         w.polynomial[0], w.polynomial[1:4] = w.x, solver.dense_output().Q.T
         r["h_taken"] = r["h_limit"] if solver.status == "finished" else solver.step_size
@@ -43,7 +41,7 @@ class ImplicitStepper:
     @property
     def _relative_tolerance(self) -> float:
         # Radau estimates the error of a method two orders below its own, so it overshoots a tolerance.
-        return float(self._r["tolerance"]) ** (5 / 6)
+        return float(self._r["tolerance"]) ** 0.75
 
     def _absolute_tolerance(self, jacobian: Array, h: float) -> Array:
         w = self._w
@@ -64,7 +62,7 @@ class ImplicitStepper:
                 row[drives["clock"]] = np.clip(own_time, drives["low"], drives["high"])
             return row[None]
 
-        r["has_jumped"] = False
+        r["is_solver_behind"] = False
         # The solver's time starts at zero, where floats are finest.
         self._solver = Radau(
             lambda t, x: flow(inputs(t, x))[0],

@@ -21,15 +21,14 @@ class Pacer:
         # How many explicit steps cost as much as an implicit one, the later use of a kept step included.
         self._break_even = 400 if self._is_cheap else 4
         self._patience, self._idle_looks = 1, 0
-        self._last_time = float(self._r["t"])
+        self._last_time, self._last_x = float(self._r["t"]), workspace.x.copy()
         self.next_look = self._interval
-        self.was_stiff = False
         self.is_chattering = False
         self._r["is_implicit"] = system.engine == "scipy"
 
     @property
     def is_stuck(self) -> bool:
-        return self._idle_looks > 50
+        return self._idle_looks > 200
 
     def look(self) -> None:
         w, r = self._w, self._r
@@ -38,13 +37,13 @@ class Pacer:
         self._last_time = now
         rates = self._rates(w.x)
         motion = h * _largest_share(rates, w.magnitude)
-        if motion < 1e-6 and self._jumps_just_ahead(rates, h):
+        crawl, self._last_x = _largest_share(w.x - self._last_x, w.magnitude), w.x.copy()
+        if motion < 1e-6 and crawl < 1e-4 and self._jumps_just_ahead(rates, h):
             self.is_chattering = True
         elif self._system.engine == "scipy":
             r["is_implicit"] = True
         elif r["is_implicit"]:
             pays = h * self._fastest_rate() > 3 * self._break_even
-            self.was_stiff |= pays
             self._patience = 1 if pays else 2 * self._patience
             r["is_implicit"] = pays
         elif motion * self._break_even * self._patience < 4e-3 and h * self._fastest_rate() > 0.3:
@@ -65,9 +64,7 @@ class Pacer:
         return self._system.program.flows[self._r["mode"]](self._rows(x))[0]
 
     def _fastest_rate(self) -> float:
-        return float(
-            np.abs(np.linalg.eigvals(jacobian_at(self._system, self._w, self._rows(self._w.x)))).max()
-        )
+        return float(np.abs(np.linalg.eigvals(jacobian_at(self._system, self._w, self._rows(self._w.x)))).max())
 
     def _jumps_just_ahead(self, rates: Array, h: float) -> bool:
         """Whether a rate turns round a few steps ahead, and by as much as ten times further on."""

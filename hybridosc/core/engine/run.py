@@ -113,9 +113,7 @@ class Run:
         self.advance(until, most_steps)
         return bool(r["status"] == Status.AT_SECTION)
 
-    def advance(
-        self, until: float, most_steps: float = math.inf, on_pause: Callable[[], object] = bool
-    ) -> bool:
+    def advance(self, until: float, most_steps: float = math.inf, on_pause: Callable[[], object] = bool) -> bool:
         """Go on to time `until`. False if the steps, counted from the start, ran out before."""
         r, pacer = self._r, self._pacer
         r["t_end"] = until
@@ -190,9 +188,7 @@ class Run:
 
     def track(self) -> Track:
         events = self.events()
-        return Track.from_rows(
-            np.concatenate([self._w.step_log[:0], *self._step_rows]), self.system.size, events
-        )
+        return Track.from_rows(np.concatenate([self._w.step_log[:0], *self._step_rows]), self.system.size, events)
 
     @property
     def t(self) -> float:
@@ -226,10 +222,8 @@ class Run:
         system = self.system
         if system.engine == "scipy":
             return EngineReport("scipy", "you chose it")
-        if self._pacer.was_stiff:
-            return EngineReport(
-                "scipy", "the model is stiff, so SciPy's Radau method took its stiff stretches"
-            )
+        if self._implicit.steps:
+            return EngineReport("scipy", "the model is stiff, so SciPy's Radau method took its stiff stretches")
         if system.is_traced:
             return EngineReport("native", "the model was traced and compiled")
         return EngineReport("python", system.untraced_because)

@@ -65,9 +65,7 @@ def _members(system: System, settings: dict, starts: Sequence[State]) -> list[Pa
 
 def _check(duration: float, tolerance: float) -> None:
     if finite("duration", duration) < 0:
-        raise SettingError(
-            f"duration must not be negative, and is {duration!r}: resets cannot be run backwards"
-        )
+        raise SettingError(f"duration must not be negative, and is {duration!r}: resets cannot be run backwards")
     require_tolerance(tolerance)
 
 
@@ -82,9 +80,7 @@ def _follow(run: Run, start: State, start_time: float, settings: dict, shows_pro
     end = start_time + settings["duration"]
     try:
         with progress_bar(100, "simulating", shows_progress) as bar:
-            run.advance(
-                end, on_pause=lambda: bar.update(int(100 * (run.t - start_time) / (end - start_time)) - bar.n)
-            )
+            run.advance(end, on_pause=lambda: bar.update(int(100 * (run.t - start_time) / (end - start_time)) - bar.n))
     except HybridOscError as error:
         error.path = _path(run, start, start_time, settings)
         raise
@@ -95,9 +91,7 @@ def _path(run: Run, start: State, start_time: float, settings: dict) -> Path:
     system = run.system
     track = run.track() if settings["dense"] else None
     log = track.events if track else run.events()
-    transitions = np.array([*(watcher.transition for watcher in system.watchers), -1], dtype=np.int32)[
-        log.watchers
-    ]
+    transitions = np.array([*(watcher.transition for watcher in system.watchers), -1], dtype=np.int32)[log.watchers]
     kept = transitions >= 0
     return Path(
         automaton=system.automaton,
@@ -105,9 +99,7 @@ def _path(run: Run, start: State, start_time: float, settings: dict) -> Path:
         final=system.state(run.mode, run.x),
         start_time=start_time,
         end_time=run.t,
-        events=Events(
-            system.automaton, log.times[kept], transitions[kept], log.before[kept], log.after[kept]
-        ),
+        events=Events(system.automaton, log.times[kept], transitions[kept], log.before[kept], log.after[kept]),
         track=track,
         settings=settings,
         engine=run.report,

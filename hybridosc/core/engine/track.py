@@ -9,10 +9,7 @@ from ..curves import Curve
 from . import workspace as layout
 
 _TO_CHEBYSHEV = np.array(
-    [
-        np.pad(chebyshev.chebpow([0.5, 0.5], power), (0, layout.TERMS - 1 - power))
-        for power in range(layout.TERMS)
-    ]
+    [np.pad(chebyshev.chebpow([0.5, 0.5], power), (0, layout.TERMS - 1 - power)) for power in range(layout.TERMS)]
 ).T
 
 
@@ -61,9 +58,7 @@ class Track:
         split = steps.shape[1] - layout.TERMS * size
         powers = steps[:, split:].reshape(len(steps), layout.TERMS, size)
         curve = Curve(steps[:, layout.STEP_START], steps[:, layout.STEP_WIDTH], _TO_CHEBYSHEV @ powers)
-        return cls(
-            curve, steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy(), events
-        )
+        return cls(curve, steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy(), events)
 
     @property
     def duration(self) -> float:

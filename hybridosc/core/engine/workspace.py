@@ -35,7 +35,7 @@ RUN = _record(
           h h_taken h_limit pile_start pile_reference
           section_after section_radius""",
     i8="""status mode size culprit steps pause_at is_started is_noisy
-          is_implicit has_step needs_search has_jumped
+          is_implicit has_step needs_search is_solver_behind
           groups pile_count turned_back
           section_mode section_hits_left
           keeps_steps keeps_events keeps_sections logged_steps logged_events total_logged_steps""",
@@ -44,7 +44,8 @@ RUN = _record(
 MODE = _record(i8="flow flow_data levels levels_data first guards count")
 
 WATCHER = _record(
-    f8="""level start_level offset blur noise root""",
+    f8="""level start_level offset blur noise root
+          fired_time latest_wait longest_wait""",
     i8="""kind direction slot target surface orientation catches_jumps unit is_only_flat_exit
           condition condition_data reset reset_data
           side has_left due by_jump is_triggered forbidden is_ambiguous
@@ -56,6 +57,7 @@ DRIVE = _record(f8="period speed cycle_start next_stop low high", i8="clock firs
 PIECE = _record(f8="start end", i8="has_kick")
 
 STAGES = 16
+END = 12  # the stage that holds the rate at the end of the step
 SAMPLES = 9
 TERMS = 8
 

@@ -74,13 +74,14 @@ class Transition:
         if self.reset is not None:
             _require(self.reset, Reset, f"the reset of transition {self.source!r} -> {self.target!r}")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_fields(self)
+
 
 def _names(variables: Sequence[str]) -> tuple[str, ...]:
     names = tuple(variables) if np.iterable(variables) and not isinstance(variables, str) else ()
     if not names or not all(isinstance(name, str) and name for name in names):
-        raise ModelError(
-            f"variables must be a non-empty list of names, such as ['x', 'y'], not {variables!r}"
-        )
+        raise ModelError(f"variables must be a non-empty list of names, such as ['x', 'y'], not {variables!r}")
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise ModelError(f"variables must have distinct names; repeated: {', '.join(repeated)}")
     return names
@@ -114,9 +115,7 @@ class Automaton:
     initial: State = field(default=None)
     phase_origin: Guard | None = field(default=None, kw_only=True)
     max_step: float = field(default=math.inf, kw_only=True)
-    outputs: Mapping[str, Callable[[float, Array], float]] = field(
-        factory=dict, converter=_mapping, kw_only=True
-    )
+    outputs: Mapping[str, Callable[[float, Array], float]] = field(factory=dict, converter=_mapping, kw_only=True)
     name: str = field(default="", kw_only=True)
     parameters: Mapping[str, Any] = field(factory=dict, converter=_mapping, kw_only=True)
     _drives: tuple[Drive, ...] = field(default=(), kw_only=True)
@@ -207,9 +206,7 @@ def variable_indices(automaton: Automaton, variables: Sequence[str | int] | str)
 
 def describe_transition(automaton: Automaton, index: int) -> str:
     transition = automaton.transitions[index]
-    return (
-        f"transition {index} ({transition.source} -> {transition.target}, {type(transition.guard).__name__})"
-    )
+    return f"transition {index} ({transition.source} -> {transition.target}, {type(transition.guard).__name__})"
 
 
 def describe_state(automaton: Automaton, x: Array) -> str:

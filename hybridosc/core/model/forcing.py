@@ -45,6 +45,8 @@ class Forcing(ABC):
             raise SettingError("a forcing with impulses has no finite mean square")
         x, mode = unreadable_state(size or 0), UnreadableMode()
         try:
+            if not np.size(self.value(0.0, mode, x)):
+                raise StateWasRead
             integrals = [
                 quad(lambda t: np.sum(np.square(self.value(t, mode, x))), a, b, epsabs=0, epsrel=1e-12)[0]
                 for a, b in itertools.pairwise(edges_of(self))
@@ -117,9 +119,7 @@ def period_of(forcing: Forcing) -> float:
     """The period of a forcing that must have one."""
     edges_of(forcing)
     if forcing.period is None:
-        raise SettingError(
-            f"this needs a periodic forcing, and the period of {type(forcing).__name__} is None"
-        )
+        raise SettingError(f"this needs a periodic forcing, and the period of {type(forcing).__name__} is None")
     return float(forcing.period)
 
 
@@ -134,13 +134,9 @@ def edges_of(forcing: Forcing) -> Array:
     try:
         times = np.array([*forcing.breakpoints, *(t for t, _ in forcing.impulses)], dtype=float)
     except (TypeError, ValueError):
-        raise ModelError(
-            f"{name} needs numbers as breakpoints and (time, weights) pairs as impulses"
-        ) from None
+        raise ModelError(f"{name} needs numbers as breakpoints and (time, weights) pairs as impulses") from None
     if not np.all((times >= 0) & (times <= end)):
-        raise ModelError(
-            f"the breakpoints and impulses of {name} must lie in [0, {end}], not {times.tolist()}"
-        )
+        raise ModelError(f"the breakpoints and impulses of {name} must lie in [0, {end}], not {times.tolist()}")
     return np.unique([0.0, *times, end])
 
 

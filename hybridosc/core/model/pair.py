@@ -68,9 +68,7 @@ class _PairMode(Mode):
         for unit, mode in zip(self.units, self.modes, strict=True):
             own = np.ravel(unit.evaluate(mode, "flow", t, x))
             if not isinstance(unit.coupling, Pulse):
-                own = own + unit.strength * np.asarray(
-                    unit.coupling(x[unit.own].copy(), x[unit.other].copy())
-                )
+                own = own + unit.strength * np.asarray(unit.coupling(x[unit.own].copy(), x[unit.other].copy()))
             rates.extend(own)
         return rates
 
@@ -138,9 +136,7 @@ def coupled_pair(
     models, couplings = (first, second), (coupling, coupling if back is None else back)
     for unit, model in enumerate(models):
         if not isinstance(model, Automaton) or drives_of(model):
-            raise ModelError(
-                f"a pair is made of two unforced automata, not of {model!r}; force the pair itself"
-            )
+            raise ModelError(f"a pair is made of two unforced automata, not of {model!r}; force the pair itself")
         require_coupling(couplings[unit], model, models[1 - unit])
     parts = (slice(len(first.variables)), slice(len(first.variables), None))
     units = tuple(_Unit(parts[k], parts[1 - k], couplings[k], finite("strength", strength)) for k in (0, 1))
@@ -161,14 +157,11 @@ def coupled_pair(
             )
             for other in models[1 - unit].modes:
                 source, target = (
-                    mode_name(*(own, other)[:: 1 - 2 * unit])
-                    for own in (transition.source, transition.target)
+                    mode_name(*(own, other)[:: 1 - 2 * unit]) for own in (transition.source, transition.target)
                 )
                 transitions.append(Transition(source, target, guard, reset))
     return Automaton(
-        variables=[
-            f"{name}_{number}" for number, model in enumerate(models, start=1) for name in model.variables
-        ],
+        variables=[f"{name}_{number}" for number, model in enumerate(models, start=1) for name in model.variables],
         modes=modes,
         transitions=transitions,
         initial=pair_state(first.initial, second.initial),

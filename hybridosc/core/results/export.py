@@ -33,9 +33,7 @@ def save(result: "Result", path: str | os.PathLike[str]) -> None:
     writers: dict[str, Callable[[Result], bytes]] = {".csv": _csv, ".json": _json, ".npz": _npz}
     suffix = Path(path).suffix.lower()
     if suffix not in writers:
-        raise SettingError(
-            f"cannot tell the format of {os.fspath(path)!r}: end its name in .csv, .json or .npz"
-        )
+        raise SettingError(f"cannot tell the format of {os.fspath(path)!r}: end its name in .csv, .json or .npz")
     write_whole(path, writers[suffix](result))
 
 
@@ -64,11 +62,7 @@ def document(result: "Result") -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "kind": type(result).__name__,
-        "model": {
-            "name": automaton.name,
-            "variables": automaton.variables,
-            "parameters": automaton.parameters,
-        },
+        "model": {"name": automaton.name, "variables": automaton.variables, "parameters": automaton.parameters},
         "engine": {"name": result.engine.name, "reason": result.engine.reason},
         "settings": result.settings,
         "residuals": result.residuals,
@@ -142,8 +136,7 @@ def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _array(value: Any) -> Any:
     array = np.asarray(value)
     if array.dtype.kind == "U" and all(
-        not isinstance(item, str) or item in ("nan", "inf", "-inf")
-        for item in np.array(value, dtype=object).flat
+        not isinstance(item, str) or item in ("nan", "inf", "-inf") for item in np.array(value, dtype=object).flat
     ):
         return np.array(value, dtype=object).astype(float)
     return array

@@ -46,10 +46,7 @@ class Events(Sequence[Event]):
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
         transition = self._automaton.transitions[self.transitions[index]]
-        before, after = (
-            State(transition.source, self.before[index]),
-            State(transition.target, self.after[index]),
-        )
+        before, after = (State(transition.source, self.before[index]), State(transition.target, self.after[index]))
         return Event(float(self.times[index]), transition, before, after)
 
     def __eq__(self, other: object) -> bool:
@@ -80,9 +77,7 @@ class Path(Result):
         track, t = self._dense(t)
         names = np.array(list(self.automaton.modes), dtype=object)
         modes = names[track.modes[track.curve.locate(t, side)[0]]] if len(track.curve) else self.final.mode
-        return np.where((t >= self.end_time) & (side == "after"), self.final.mode, np.asarray(modes, object))[
-            ()
-        ]
+        return np.where((t >= self.end_time) & (side == "after"), self.final.mode, np.asarray(modes, object))[()]
 
     def output(self, name: str, t: ArrayLike) -> Array:
         """One of the model's named `outputs`, at the times `t`."""
@@ -97,9 +92,7 @@ class Path(Result):
         t = np.asarray(t, dtype=float)
         slack = 1e-12 * (self.end_time - self.start_time)
         if not np.all((t >= self.start_time - slack) & (t <= self.end_time + slack)):
-            raise SettingError(
-                f"the path covers the times from {self.start_time:g} to {self.end_time:g} alone"
-            )
+            raise SettingError(f"the path covers the times from {self.start_time:g} to {self.end_time:g} alone")
         return self._track, t
 
     def stretches(self) -> list[tuple[Array, Array]]:
@@ -111,10 +104,7 @@ class Path(Result):
                 stretches.append((np.array([self.end_time]), self.final.x[None]))
             return stretches
         times = np.concatenate([[self.start_time], self.events.times, [self.end_time]])
-        firsts, lasts = (
-            np.vstack([self.start.x, self.events.after]),
-            np.vstack([self.events.before, self.final.x]),
-        )
+        firsts, lasts = (np.vstack([self.start.x, self.events.after]), np.vstack([self.events.before, self.final.x]))
         return [(times[k : k + 2], np.array([firsts[k], lasts[k]])) for k in range(len(firsts))]
 
     def headline(self) -> str:
@@ -126,10 +116,7 @@ class Path(Result):
     def table(self) -> list[tuple[str, Any]]:
         stretches = self.stretches()
         if self._track is None:
-            modes = [
-                self.start.mode,
-                *(self.automaton.transitions[k].target for k in self.events.transitions),
-            ]
+            modes = [self.start.mode, *(self.automaton.transitions[k].target for k in self.events.transitions)]
         else:
             modes = [self.mode(min(times.mean(), self.end_time)) for times, _ in stretches]
         return stretch_table("time", stretches, self.automaton.variables, modes)
@@ -146,10 +133,7 @@ class Path(Result):
 
 
 def stretch_table(
-    axis: str,
-    stretches: list[tuple[Array, Array]],
-    headings: Sequence[str],
-    modes: Sequence[str] | None = None,
+    axis: str, stretches: list[tuple[Array, Array]], headings: Sequence[str], modes: Sequence[str] | None = None
 ) -> list[tuple[str, Any]]:
     """Stretches one below the other, so that a jump is two rows with the same first column."""
     along, values = (np.concatenate(part) for part in zip(*stretches, strict=True))

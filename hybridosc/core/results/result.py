@@ -67,9 +67,7 @@ class Result(ABC):
     def __repr__(self) -> str:
         lines = f"{type(self).__name__}: {self.headline()}".split("\n")
         if self.residuals:
-            lines.append(
-                "residuals: " + ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items())
-            )
+            lines.append("residuals: " + ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items()))
         return "\n  ".join([*lines, f"engine: {self.engine}"])
 
     def __reduce__(self) -> tuple[Any, ...]:

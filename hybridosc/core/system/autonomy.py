@@ -49,9 +49,7 @@ class _Clockwork:
     def settling_time(self) -> float:
         for slot, switch in self.tape.switches.items():
             if self._is_of_time_alone(argument := switch.argument.subs(self.final_latches)):
-                sides = (np.floor if switch.is_floor else np.sign)(
-                    self._values([argument], self.system.start.x)
-                )
+                sides = (np.floor if switch.is_floor else np.sign)(self._values([argument], self.system.start.x))
                 if self._settles(sides, 0.0):
                     self.final_latches[slot_symbol(slot)] = se.Integer(int(sides[-1, 0]))
         program: Any = self.system.program
@@ -65,9 +63,7 @@ class _Clockwork:
                 if self._is_of_time_alone(level) and self._settles(
                     np.sign(self._values([level], self.system.start.x)), 0.0
                 ):
-                    if not slots_in([level]) & {
-                        int(symbol.name[1:]) for symbol in self.tape.unlatched_floors
-                    }:
+                    if not slots_in([level]) & {int(symbol.name[1:]) for symbol in self.tape.unlatched_floors}:
                         continue  # it has fired for the last time
                 reset = program.resets[transition].expressions if program.resets[transition] else ()
                 self._require_steady([level, *reset], f"transition {transition}")
@@ -97,8 +93,6 @@ class _Clockwork:
 
     def _require_steady(self, expressions: list[Any], place: str) -> None:
         timed = [expression for expression in expressions if self.time in self._slots([expression])]
-        for x, latches in (
-            zip(probe_states(self.system.start.x), (1, -1, 1, -1), strict=False) if timed else ()
-        ):
+        for x, latches in zip(probe_states(self.system.start.x), (1, -1, 1, -1), strict=False) if timed else ():
             if not self._settles(self._values(timed, x, latches), 1e-14):
                 raise _refusal(f"{place} never stops changing with it")

@@ -48,19 +48,14 @@ class Methods:
             rates = free(row)
             for clock, drive in enumerate(drives, start=n + 1):
                 push = drive.forcing.value(row[clock], name, row[:n].copy())
-                rates = (
-                    rates
-                    + checked(push, n, f"{type(drive.forcing).__name__}.value") * row[clock + len(drives)]
-                )
+                rates = rates + checked(push, n, f"{type(drive.forcing).__name__}.value") * row[clock + len(drives)]
             return rates
 
         return forced if drives else free
 
     def _levels(self, exits: list[int]) -> Method:
         levels = [
-            self._bind(
-                self.automaton.transitions[i].guard, "level", 1, describe_transition(self.automaton, i)
-            )
+            self._bind(self.automaton.transitions[i].guard, "level", 1, describe_transition(self.automaton, i))
             for i in exits
         ]
         if len(levels) == 1:
@@ -76,9 +71,7 @@ class Methods:
     def _reset(self, index: int) -> Method | None:
         reset = self.automaton.transitions[index].reset
         return (
-            None
-            if reset is None
-            else self._bind(reset, "apply", self.size, describe_transition(self.automaton, index))
+            None if reset is None else self._bind(reset, "apply", self.size, describe_transition(self.automaton, index))
         )
 
 
@@ -86,21 +79,18 @@ def checked(answer: Any, size: int, place: str) -> Array:
     """A method's answer as a vector of `size` real numbers or tracing values."""
     if type(answer) is list and len(answer) == size and all(isinstance(item, float) for item in answer):
         return np.array(answer)
+    if answer is None:
+        raise ModelError(f"{place} returned None; is a return missing?")
     try:
         vector = np.asarray(answer)
     except ValueError:
-        raise ModelError(
-            f"{place} must return {size} number(s), but returned the ragged {answer!r}"
-        ) from None
+        raise ModelError(f"{place} must return {size} number(s), but returned the ragged {answer!r}") from None
     if vector.shape != (size,) and not (size == 1 and vector.ndim == 0):
-        found = "None; is a return missing?" if answer is None else f"shape {vector.shape}"
-        raise ModelError(f"{place} must return {size} number(s), in shape ({size},), but returned {found}")
+        raise ModelError(f"{place} must return {size} number(s), in shape ({size},), but returned shape {vector.shape}")
     vector = vector.reshape(size)
     if vector.dtype.kind in "fiub":
         return vector.astype(float)
-    if vector.dtype == object and all(
-        isinstance(item, Traced | np.ndarray) or _is_real(item) for item in vector
-    ):
+    if vector.dtype == object and all(isinstance(item, Traced | np.ndarray) or _is_real(item) for item in vector):
         return vector
     raise ModelError(f"{place} must return real numbers, but returned {answer!r}")
 

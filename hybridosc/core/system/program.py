@@ -30,11 +30,7 @@ class Program:
         return [f for f in (*self.flows, *self.levels, *self.conditions, *self.resets) if f is not None]
 
     def functions_of(self, mode: int, exits: list[int]) -> list[Function]:
-        parts = [
-            self.flows[mode],
-            self.levels[mode],
-            *(p[i] for i in exits for p in (self.conditions, self.resets)),
-        ]
+        parts = [self.flows[mode], self.levels[mode], *(p[i] for i in exits for p in (self.conditions, self.resets))]
         return [part for part in parts if part is not None]
 
 
@@ -81,10 +77,7 @@ def traced_program(methods: Methods, inputs: Array, clock_edges: dict[int, Array
 
     def compiled(group: list[Any]) -> list[Any]:
         width, floors = len(tape.values), tape.unlatched_floors
-        return [
-            None if expressions is None else TracedFunction(expressions, width, floors)
-            for expressions in group
-        ]
+        return [None if expressions is None else TracedFunction(expressions, width, floors) for expressions in group]
 
     groups = (compiled(group) for group in (flows, levels, conditions, resets))
     return Program(*groups, inputs=np.array(tape.values), switches=switches, tape=tape)  # type: ignore[misc]

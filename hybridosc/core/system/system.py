@@ -43,9 +43,7 @@ class System:
         self.clock_edges = {self.size + 1 + k: edges_of(drive.forcing) for k, drive in enumerate(self.drives)}
         self.frozen_time = frozen_time
         self.methods = Methods(automaton)
-        inputs = np.array(
-            [0.0] * (self.size + 1 + len(self.drives)) + [drive.strength for drive in self.drives]
-        )
+        inputs = np.array([0.0] * (self.size + 1 + len(self.drives)) + [drive.strength for drive in self.drives])
         self.program = self.plain = plain_program(self.methods, inputs)
         self._probes = probe_states(self.start.x)
         self._check_start()
@@ -62,9 +60,7 @@ class System:
         """Mode by mode: its guards as listed, its switches, and a place for a section."""
         watchers = []
         for mode, exits in enumerate(self.methods.exits):
-            watchers += [
-                Watcher(Kind.GUARD, mode, column, transition) for column, transition in enumerate(exits)
-            ]
+            watchers += [Watcher(Kind.GUARD, mode, column, transition) for column, transition in enumerate(exits)]
             watchers += self.program.switches[mode]
             watchers.append(Watcher(Kind.SECTION, mode, self.program.levels[mode].size))
         return watchers
@@ -186,14 +182,7 @@ class System:
 
     def __reduce__(self) -> tuple[Any, ...]:
         states = [(mode, self.start.x) for mode in range(len(self.mode_names))]
-        return _rebuild, (
-            self.automaton,
-            self.engine,
-            self.start,
-            self.frozen_time,
-            states,
-            self.fingerprint(states),
-        )
+        return _rebuild, (self.automaton, self.engine, self.start, self.frozen_time, states, self.fingerprint(states))
 
 
 class ChangedInTransit(ModelError):

@@ -146,9 +146,7 @@ class Tape:
         def outcome(given: dict[Any, bool]) -> list[Any]:
             nonlocal calls
             if (calls := calls + 1) > MOST_BRANCHES:
-                raise Untraceable(
-                    f"its ifs branch in more than {MOST_BRANCHES} ways; np.where does not branch"
-                )
+                raise Untraceable(f"its ifs branch in more than {MOST_BRANCHES} ways; np.where does not branch")
             self._decisions = dict(given)
             joined = [self.lift(value) for value in function()]
             taken = list(self._decisions.items())

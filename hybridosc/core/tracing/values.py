@@ -77,9 +77,7 @@ class Traced:
     log2, log10 = _unary(lambda a: se.log(a) / math.log(2)), _unary(lambda a: se.log(a) / math.log(10))
     # These two forms keep the accuracy near zero that is the reason to call them.
     expm1 = _unary(lambda a: se.tanh(a / 2) * (se.exp(a) + 1))
-    log1p = _unary(
-        lambda a: se.Piecewise((2 * se.atanh(a / (2 + a)), se.Lt(a * a, 0.25)), (se.log(1 + a), True))
-    )
+    log1p = _unary(lambda a: se.Piecewise((2 * se.atanh(a / (2 + a)), se.Lt(a * a, 0.25)), (se.log(1 + a), True)))
     square, reciprocal = _unary(lambda a: a**2), _unary(lambda a: 1 / a)
     expit = _unary(lambda a: 1 / (1 + se.exp(-a)))
     radians = deg2rad = _unary(lambda a: a * (math.pi / 180))

@@ -11,17 +11,10 @@ from ...core.model.parts import FunctionGuard, FunctionMode, FunctionReset
 
 
 def _neuron(
-    start: dict[str, float],
-    flow: Callable[[Array], ArrayLike],
-    peak: float,
-    reset: Callable[[Array], Sequence[float]],
+    start: dict[str, float], flow: Callable[[Array], ArrayLike], peak: float, reset: Callable[[Array], Sequence[float]]
 ) -> Automaton:
-    spike = Transition(
-        "charge", "charge", FunctionGuard(lambda x: x[0] - peak, direction=+1), FunctionReset(reset)
-    )
-    return Automaton(
-        list(start), {"charge": FunctionMode(flow)}, [spike], State("charge", list(start.values()))
-    )
+    spike = Transition("charge", "charge", FunctionGuard(lambda x: x[0] - peak, direction=+1), FunctionReset(reset))
+    return Automaton(list(start), {"charge": FunctionMode(flow)}, [spike], State("charge", list(start.values())))
 
 
 def leaky_integrate_and_fire(current: float = 1.2, threshold: float = 1.0, reset: float = -0.5) -> Automaton:
@@ -30,12 +23,7 @@ def leaky_integrate_and_fire(current: float = 1.2, threshold: float = 1.0, reset
 
 
 def izhikevich(
-    current: float = 10.0,
-    a: float = 0.02,
-    b: float = 0.2,
-    c: float = -65.0,
-    d: float = 8.0,
-    peak: float = 30.0,
+    current: float = 10.0, a: float = 0.02, b: float = 0.2, c: float = -65.0, d: float = 8.0, peak: float = 30.0
 ) -> Automaton:
     """A regularly spiking neuron. Izhikevich (2003), "Simple model of spiking neurons"."""
 

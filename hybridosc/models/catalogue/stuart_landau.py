@@ -29,9 +29,7 @@ _TOP = FunctionGuard(lambda x: x[0], when=lambda x: x[1] > 0)
 
 def stuart_landau(a: float = 2 * math.pi + 1, b: float = 1.0) -> Automaton:
     """The normal form of a Hopf bifurcation: mode 1 of the glued oscillator alone, with the same phase origin."""
-    return Automaton(
-        ["x", "y"], {"smooth": StuartLandau(a, b)}, initial=State("smooth", [0.0, 1.0]), phase_origin=_TOP
-    )
+    return Automaton(["x", "y"], {"smooth": StuartLandau(a, b)}, initial=State("smooth", [0.0, 1.0]), phase_origin=_TOP)
 
 
 def glued_stuart_landau(a: float = 2 * math.pi + 1, b: float = 1.0, alpha: float = 2.0) -> Automaton:

@@ -19,8 +19,6 @@ def rimless_wheel(slope: float = 0.2, spokes: int = 6, mass_ratio: float = 2 / 3
     return ho.Automaton(
         variables=["theta", "theta_dot"],
         modes={"roll": ho.FunctionMode(lambda x: [x[1], mass_ratio * np.sin(x[0] + slope)])},
-        transitions=[
-            ho.Transition("roll", "roll", landing, ho.FunctionReset(lambda x: [-x[0], kept * x[1]]))
-        ],
+        transitions=[ho.Transition("roll", "roll", landing, ho.FunctionReset(lambda x: [-x[0], kept * x[1]]))],
         initial=ho.State("roll", [-half_angle, 1.0]),
     )

@@ -35,9 +35,7 @@ class _Announcer(numba.core.event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            print(
-                "hybridosc: compiling its kernel, once for this installation ...", file=sys.stderr, flush=True
-            )
+            print("hybridosc: compiling its kernel, once for this installation ...", file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass
@@ -46,11 +44,7 @@ class _Announcer(numba.core.event.Listener):
 @cache
 def _dispatcher() -> Any:
     here = Path(__file__).parent
-    sources = [
-        *sorted(here.glob("*.py")),
-        here.parent / "workspace.py",
-        here.parents[1] / "system" / "watchers.py",
-    ]
+    sources = [*sorted(here.glob("*.py")), here.parent / "workspace.py", here.parents[1] / "system" / "watchers.py"]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
     def entry(workspace: Workspace) -> None:

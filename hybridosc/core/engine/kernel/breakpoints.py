@@ -23,9 +23,7 @@ def enter_piece(w: Workspace, k: int) -> None:
     piece = w.pieces[row]
     drive.cycle_start = drive.cycle * drive.period if drive.cycle else 0.0
     is_last = drive.piece == drive.count - 1
-    drive.next_stop = (
-        (drive.cycle + 1) * drive.period if is_last else drive.cycle_start + piece.end / drive.speed
-    )
+    drive.next_stop = (drive.cycle + 1) * drive.period if is_last else drive.cycle_start + piece.end / drive.speed
     drive.low = piece.start * (1 + 4 * EPSILON) + 1e-150 * min(piece.end, 1.0)
     drive.high = piece.end * (1 - 4 * EPSILON)
     for column in range(w.piece_slots.shape[1]):

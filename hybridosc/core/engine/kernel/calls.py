@@ -57,9 +57,7 @@ def set_time(w: Workspace, ahead: float) -> None:
     for k in range(len(w.drives)):
         drive = w.drives[k]
         # Held inside the present piece, so that a step that ends on a jump sees one side of it alone.
-        w.inputs[drive.clock] = min(
-            max(((r.t - drive.cycle_start) + ahead) * drive.speed, drive.low), drive.high
-        )
+        w.inputs[drive.clock] = min(max(((r.t - drive.cycle_start) + ahead) * drive.speed, drive.low), drive.high)
 
 
 @native
@@ -133,9 +131,7 @@ def gauge_levels(w: Workspace) -> None:
     for trial in range(4):
         is_local = trial < 2
         for i in range(r.size):
-            w.inputs[i] = w.x[i] + NUDGE * jitter(trial % 2, i) * (
-                abs(w.x[i]) if is_local else w.magnitude[i]
-            )
+            w.inputs[i] = w.x[i] + NUDGE * jitter(trial % 2, i) * (abs(w.x[i]) if is_local else w.magnitude[i])
         set_time(w, 0.0)
         for i in range(r.size, r.size + 1 + len(w.drives)):
             w.inputs[i] *= 1 - NUDGE * jitter(0, i)

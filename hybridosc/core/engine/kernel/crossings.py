@@ -12,9 +12,9 @@ from numpy.polynomial import chebyshev
 
 from ...arrays import EPSILON
 from ...system.watchers import Kind
-from ..workspace import SAMPLES, Status, Workspace
+from ..workspace import END, SAMPLES, Status, Workspace
 from .calls import gauge_levels, inlined, is_enabled, levels, native, watched
-from .stepping import END, ERROR_5, FIRST_LEVEL_STAGE, NODES, load_fraction
+from .stepping import ERROR_5, FIRST_LEVEL_STAGE, NODES, load_fraction
 
 NO_CROSSING = 2.0
 
@@ -74,8 +74,12 @@ def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
         nearest = min(nearest, height + watcher.side * control)
         least_rise, most_rise = min(least_rise, control - previous), max(most_rise, control - previous)
         previous = control
+    if nearest > 16 * tail:
+        return True
+    # A corner just inside an end barely shows in the fit, and could still dip through zero there.
+    clearance = min(abs(start - watcher.offset), abs(w.samples[_LAST, j] - watcher.offset))
     margin = 16 * tail - 1e-13 * variation - noise
-    return nearest > 4 * tail or least_rise >= margin or most_rise <= -margin
+    return tail <= clearance / 64 + 1e-9 * variation + noise and (least_rise >= margin or most_rise <= -margin)
 
 
 @inlined

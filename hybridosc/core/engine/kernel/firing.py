@@ -6,19 +6,7 @@ from typing import Any
 from ...arrays import Array
 from ...system.watchers import Kind
 from ..workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
-from .calls import (
-    call,
-    copy,
-    flow,
-    gauge_levels,
-    is_enabled,
-    levels,
-    levels_at,
-    load_state,
-    native,
-    set_time,
-    watched,
-)
+from .calls import call, copy, flow, gauge_levels, is_enabled, levels, levels_at, load_state, native, set_time, watched
 
 _PILE = 1000  # this many events in next to no time are a pile-up
 _RECENT = 6  # groups of events
@@ -34,12 +22,7 @@ def mark_touching(w: Workspace, lateness: float) -> bool:
         watcher = w.watchers[first + j]
         reach = 2 * watcher.blur + lateness * abs(watcher.level - watcher.start_level)
         is_armed = watcher.has_left and watcher.side != 0 and watcher.side != watcher.direction
-        if (
-            is_armed
-            and not watcher.due
-            and abs(watcher.level - watcher.offset) <= reach
-            and is_enabled(w, watcher)
-        ):
+        if is_armed and not watcher.due and abs(watcher.level - watcher.offset) <= reach and is_enabled(w, watcher):
             watcher.due = -watcher.side
         is_any_due = is_any_due or watcher.due != 0
     return is_any_due
@@ -158,7 +141,10 @@ def fire(w: Workspace) -> None:
                 r.status = Status.UNDEFINED_RESET if r.status != Status.RAISED else Status.RAISED
                 return
         has_moved = jump(w, index, guard.by_jump != 0, after, r.keeps_events != 0)
-        guard.fired_group, guard.fired_direction = r.groups, guard.due
+        if guard.fired_direction:
+            guard.latest_wait = r.t - guard.fired_time
+            guard.longest_wait = max(guard.longest_wait, guard.latest_wait)
+        guard.fired_group, guard.fired_time, guard.fired_direction = r.groups, r.t, guard.due
         guard.fired_with_effect = has_moved or guard.target != r.mode
         guard.due, guard.by_jump = 0, False
         if guard.target != r.mode:
@@ -214,7 +200,7 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
     first, count = watched(w)
     _relatch(w, is_new_mode)
     flow(w, w.rates[0])
-    r.has_jumped, r.is_noisy = True, False
+    r.is_solver_behind, r.is_noisy = True, False
     r.groups += 1
     for i in range(r.size):
         if not math.isfinite(w.rates[0, i]) and r.status == Status.RUNNING:
@@ -252,8 +238,9 @@ def _forbid(w: Workspace, source: int, last: int) -> None:
             if not is_measured:
                 is_measured = True
                 _look_ahead(w)
-            # It came to rest on a guard that has just fired, as a ball does that has no bounce left.
-            if guard.fired_direction * (w.scratch[1, j] - guard.level) <= guard.blur:
+            # It is at rest on the guard, as a ball with no bounce left; or its returns have shrunk to rounding.
+            is_at_rest = guard.fired_direction * (w.scratch[1, j] - guard.level) <= guard.blur
+            if is_at_rest or guard.latest_wait < 1e-9 * guard.longest_wait:
                 guard.forbidden = guard.fired_direction
         if last >= 0 and guard.target == source != r.mode and guard.surface == w.watchers[last].surface:
             back = -w.watchers[last].fired_direction * w.watchers[last].orientation * guard.orientation

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from ...arrays import EPSILON
-from ..workspace import STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
+from ..workspace import END, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 from .breakpoints import find_pieces, next_stop, pass_breakpoints
-from .calls import copy, gauge_levels, inlined, levels, native, set_time, watched
+from .calls import ROUNDING, copy, gauge_levels, inlined, levels, native, set_time, watched
 from .crossings import NO_CROSSING, find_crossing, is_clear
 from .firing import fire, mark_touching, resume
-from .stepping import END, gauge_rates, interpolate, load_fraction, try_step
+from .stepping import gauge_rates, interpolate, load_fraction, try_step
 
 _HUGE = 1e150
+_NEGLIGIBLE = 1e-13
 
 
 @native
@@ -70,7 +71,7 @@ def _start(w: Workspace) -> None:
     # The shortest time in which a variable changes by its own size gives the first step, whatever the units.
     timescale = math.inf
     for i in range(r.size):
-        if w.magnitude[i] > 4 * EPSILON * largest and w.rates[0, i] != 0:
+        if w.magnitude[i] > _NEGLIGIBLE * largest and w.rates[0, i] != 0:
             timescale = min(timescale, w.magnitude[i] / abs(w.rates[0, i]))
     duration = r.t_end - r.t
     r.h = min(0.01 * timescale, 0.01 * duration)
@@ -79,8 +80,8 @@ def _start(w: Workspace) -> None:
     # cos(π/2) stands for zero: so is a start that is negligible beside both the others and its own motion.
     for i in range(r.size):
         motion = min(largest, abs(w.rates[0, i]) * timescale)
-        if 0 < w.magnitude[i] <= 4 * EPSILON * motion:
-            w.magnitude[i] = motion
+        if 0 < w.magnitude[i] <= _NEGLIGIBLE * motion:
+            w.magnitude[i] = max(motion, 4 * w.magnitude[i] / ROUNDING)
             resume(w, np.bool_(False))
 
 
@@ -99,7 +100,7 @@ def _explicit_step(w: Workspace) -> bool:
         if not (r.needs_search or r.keeps_steps) or interpolate(w, h):
             # A step cut short by a stop says little about how long the next may be.
             r.h = max(h * min(factor, 10.0), r.h if h < r.h and factor > 1 else 0.0)
-            r.h_taken, r.has_step = h, True
+            r.h_taken, r.has_step, r.is_solver_behind = h, True, True
             return False
         error = math.nan
     return _reject(w, h, factor if error == error else 0.0)
@@ -118,7 +119,7 @@ def _reject(w: Workspace, h: float, factor: float) -> bool:
         r.h = 1e3 * h
         return True
     for i in range(r.size):
-        if h * abs(w.rates[0, i]) > EPSILON * w.magnitude[i] and h > 1e-300:
+        if h * abs(w.rates[0, i]) > EPSILON * (abs(w.x[i]) + 1e-30 * w.magnitude[i]) and h > 1e-300:
             return False
     if h <= EPSILON * abs(r.t) or h <= 1e-300:
         r.status = Status.STUCK
@@ -134,6 +135,8 @@ def _finish_step(w: Workspace, stop: float, crossing: float) -> bool:
     if fraction < 1:
         load_fraction(w, fraction)
         copy(w.inputs, w.x_new, r.size)
+    if fraction < 0.5:  # or steps through an exactly solvable flow would grow without bound
+        r.h = min(r.h, r.h_taken)
     if r.keeps_steps and fraction > 0:
         _log_step(w, fraction)
     h = fraction * r.h_taken

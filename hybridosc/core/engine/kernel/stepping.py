@@ -7,10 +7,9 @@ from numpy.polynomial import Polynomial
 from scipy.integrate import DOP853
 
 from ...arrays import EPSILON
-from ..workspace import STAGES, TERMS, Workspace
+from ..workspace import END, STAGES, TERMS, Workspace
 from .calls import NUDGE, flow, inlined, jitter, levels, native, set_time
 
-END = 12  # the stage that holds the rate at the end of the step
 FIRST_LEVEL_STAGE = 4
 
 _A = np.zeros((STAGES, STAGES))
@@ -21,9 +20,7 @@ ERROR_5, _ERROR_3, _DENSE = np.array(DOP853.E5), np.array(DOP853.E3), np.array(D
 # The interpolant's terms are s, s(1-s), s²(1-s), s²(1-s)², ...; these are their coefficients in powers of s.
 _POWERS = np.zeros((TERMS - 1, TERMS))
 for _k in range(TERMS - 1):
-    _POWERS[_k, : _k + 2] = (
-        Polynomial([0, 1]) ** (_k // 2 + 1) * Polynomial([1, -1]) ** ((_k + 1) // 2)
-    ).coef
+    _POWERS[_k, : _k + 2] = (Polynomial([0, 1]) ** (_k // 2 + 1) * Polynomial([1, -1]) ** ((_k + 1) // 2)).coef
 
 
 @inlined
