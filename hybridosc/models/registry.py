@@ -112,8 +112,14 @@ def build_model(factory: Callable[..., Any], name: str, parameters: dict[str, An
 
 def defaults_of(factory: Callable[..., Any]) -> dict[str, Any]:
     """A factory's named parameters; `inspect.Parameter.empty` marks one with no default."""
-    parameters = inspect.signature(factory).parameters.values()
-    return {p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    return {p.name: p.default for p in _parameters(factory) if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+
+def _parameters(factory: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(factory).parameters.values())
+    except ValueError:  # compiled code need not have a signature
+        return [inspect.Parameter("parameters", inspect.Parameter.VAR_KEYWORD)]
 
 
 def factory_of(kind: str, name: str) -> Callable[..., Any]:
@@ -126,7 +132,7 @@ def factory_of(kind: str, name: str) -> Callable[..., Any]:
 
 def _require_arguments(factory: Callable[..., Any], owner: str, given: dict[str, Any]) -> None:
     defaults = defaults_of(factory)
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values())
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in _parameters(factory))
     for name in given:
         if name not in defaults and not takes_any:
             raise ModelError(f"{owner}: {unknown_name('parameter', name, defaults)}")

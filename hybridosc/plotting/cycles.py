@@ -62,7 +62,7 @@ def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None
     stretches = [(phases, x[:, plane]) for phases, x in cycle.stretches()]
     for phases, x in stretches:
         points = np.column_stack([phases, x])[:, -2:]
-        ax.plot(*points.T, color=INK, linewidth=3.8, zorder=3)  # an outline for the pale end of the colours
+        ax.plot(*points.T, color=INK, linewidth=3.8, zorder=3)  # an outline sets the cycle off from isochrons
         line = LineCollection(
             list(np.stack([points[:-1], points[1:]], axis=1)),
             cmap=PHASE_COLOURS,
@@ -93,7 +93,7 @@ def _multipliers(floquet: Floquet, ax: "Axes | None") -> Axes:
             ax.plot(values.real, values.imag, marker, label=label)
     ax.set(xlabel="Re multiplier", ylabel="Im multiplier")
     ax.set_aspect("equal", adjustable="datalim")
-    legend(ax)
+    legend(ax, loc="upper left")
     return ax
 
 

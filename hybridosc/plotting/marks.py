@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 Axes: TypeAlias = "matplotlib.axes.Axes"
 
-PHASE_COLOURS = "twilight"
+PHASE_COLOURS = "hsv"
 INK = "0.25"
 
 
@@ -70,11 +70,11 @@ def phase_colourbar(ax: Axes, period: float) -> None:
     ax.figure.colorbar(phase_scale(period), cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="phase θ")
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, **options: Any) -> None:
     """Each label once, unless there are too many to read."""
     handles, labels = ax.get_legend_handles_labels()
     if 0 < len(by_label := dict(zip(labels, handles, strict=True))) <= 10:
-        ax.legend(by_label.values(), by_label.keys(), fontsize="small")
+        ax.legend(by_label.values(), by_label.keys(), fontsize="small", **options)
 
 
 def plain(name: str) -> str:

@@ -60,7 +60,6 @@ def _isochrons(isochrons: IsochronMap, ax: "Axes | None", mode: str | None = Non
     # The phase also jumps where motions part, one firing and its neighbour not.
     is_broken[:-1] |= np.abs(wrap_signed(np.diff(phases, axis=0), period)) > period / 8
     is_broken[:, :-1] |= np.abs(wrap_signed(np.diff(phases, axis=1), period)) > period / 8
-    ax.set_facecolor("0.8")  # so that the pale end of the colours shows
     for level in (np.arange(levels) + 0.5) * period / levels:
         # Measured from its own level, a phase wraps half a period away, where it is masked.
         offsets = wrap_signed(phases - level, period)
@@ -77,9 +76,9 @@ def _isochrons(isochrons: IsochronMap, ax: "Axes | None", mode: str | None = Non
             )
     if outside.any():
         ax.pcolormesh(
-            isochrons.x, isochrons.y, np.ma.masked_where(~outside, outside), cmap="gray", vmin=0, vmax=1, zorder=0.5
+            isochrons.x, isochrons.y, np.ma.masked_where(~outside, outside), cmap="gray", vmin=0, vmax=1.2, zorder=0.5
         )
-        ax.plot([], [], "s", color="white", markeredgecolor="0.4", label="outside the basin")
+        ax.plot([], [], "s", color="0.83", label="outside the basin")
         legend(ax)
     draw_cycle(isochrons.cycle, ax, isochrons.variables)
     ax.set(xlim=isochrons.x[[0, -1]], ylim=isochrons.y[[0, -1]], title=f"isochrons in mode {plain(mode)}")

@@ -112,28 +112,26 @@ class ReturnMap:
     def close(self, lap: Lap, only_stable: bool = False) -> tuple[Lap, Array] | None:
         """The closed orbit near this lap, with its nontrivial multipliers; None if Newton finds none."""
         basis, scale = in_plane(lap.section), lap.section.scale
-        jacobian, taken_at = None, lap
+        jacobian, taken_at, error = None, lap, np.inf
         for _ in range(40):
             if jacobian is None:
                 if (jacobian := self.jacobian(taken_at := lap)) is None or not np.isfinite(jacobian).all():
                     return None
                 if only_stable and lap.gap > CLOSED and np.abs(by_falling_modulus(jacobian)).max(initial=0) > 4:
                     return None
-            if lap.gap < self.tolerance:
-                break
             miss = basis.T @ ((lap.crossings[-1] - lap.section.point) / scale)
-            better = self._damped(lap, scale * (basis @ _solve(np.eye(len(miss)) - jacobian, miss)))
-            if better is None and (lap.gap < CLOSED or taken_at is lap):
+            step = basis @ _solve(np.eye(len(miss)) - jacobian, miss)
+            # With a multiplier near 1 a small gap means little; the step says how far off the orbit is.
+            if (error := np.abs(step).max()) < self.tolerance:
                 break
-            if better is None or (better.gap > 0.1 * lap.gap and better.gap > CLOSED / 100):
+            better = self._damped(lap, scale * step)
+            if better is None or better.gap > 0.1 * lap.gap:
+                if error < CLOSED / 10 or (better is None and taken_at is lap):
+                    lap = better or lap
+                    break
                 jacobian = None
-            lap, has_stalled = (
-                better or lap,
-                better is not None and CLOSED > better.gap > 0.1 * lap.gap and taken_at is lap,
-            )
-            if has_stalled:
-                break
-        if lap.gap > CLOSED:
+            lap = better or lap
+        if lap.gap > CLOSED or error > 10 * CLOSED:
             return None
         if jacobian is None or lap.section.distance(taken_at.section.point) > 1e-4:
             jacobian = self.jacobian(lap)
@@ -141,7 +139,7 @@ class ReturnMap:
 
     def _damped(self, lap: Lap, step: Array) -> Lap | None:
         length = np.abs(step / lap.section.scale).max()
-        for share in (1.0,) if lap.gap < CLOSED else (1.0, 0.5, 0.25, 0.1):
+        for share in (1.0,) if length < CLOSED else (1.0, 0.5, 0.25, 0.1):
             trial = self.nearby(lap, lap.section.point + share * step / max(1.0, length))
             if trial is not None and trial.gap < (1 - 0.1 * share) * lap.gap:
                 return trial

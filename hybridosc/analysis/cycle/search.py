@@ -43,26 +43,36 @@ def attractor(transient: Transient, returns: ReturnMap, most_effort: int) -> Fou
         steps, earlier = 3 * steps, stretch
 
 
-def from_guess(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
+def from_guess(transient: Transient, returns: ReturnMap, most_steps: int) -> Found:
     """The orbit nearest to the present state, stable or not."""
-    mode, x, steps = transient.mode, transient.x, _FIRST_STEPS
-    while transient.effort <= most_effort:
+    mode, x = transient.mode, transient.x
+    # Close to the guess its error has grown the least, but later analyses want a section far from the events.
+    if (near := _nearest_orbit(transient, returns, mode, x, 0.05, most_steps)) is not None:
+        mode, x = near.lap.section.mode, near.lap.section.point
+    if (found := _nearest_orbit(transient, returns, mode, x, 0.5, most_steps) or near) is None:
+        raise NoCycleError(
+            f"Newton's method found no periodic orbit near the guess {transient.system.where(mode, x)}. "
+            "Give a closer guess, or leave out transient=... to find a stable cycle from anywhere in its basin."
+        )
+    return found
+
+
+def _nearest_orbit(
+    transient: Transient, returns: ReturnMap, mode: int, x: Array, share: float, most_steps: int
+) -> Found | None:
+    steps = _FIRST_STEPS
+    while True:
         transient.mode, transient.x, transient.time = mode, x, 0.0
-        stretch = transient.follow(steps, at_once=True)
-        if is_at_rest(transient, stretch):
-            raise rest(transient)
+        stretch = transient.follow(steps, share)
         early = evolve(stretch, times=stretch.times[:32], crossings=stretch.crossings[:32])
         for lag in _likeliest(early):
             if (found := _close(transient, returns, stretch, lag, only_stable=False)) is not None:
-                _require_isolated(transient, found, stretch)
+                if np.any(np.abs(found.multipliers - 1) < NEUTRAL):
+                    raise not_isolated(transient.system, stretch, 1.0)
                 return found
-        if len(early.times) == 32 or stretch.steps < steps:
-            break
+        if len(early.times) == 32 or stretch.steps < steps or 3 * transient.run.effort > most_steps:
+            return None
         steps *= 3
-    raise NoCycleError(
-        f"Newton's method found no periodic orbit near the guess {transient.system.where(mode, x)}. "
-        "Give a closer guess, or leave out transient=... to find a stable cycle from anywhere in its basin."
-    )
 
 
 def _likeliest(stretch: Stretch) -> list[int]:
@@ -99,11 +109,6 @@ def _rescaled(transient: Transient, lap: Lap) -> Section:
         driven = driven_size(jacobian_at(transient.system, section.mode, section.point, scale)[1], scale, lap.period)
         scale = np.where(is_alive | (scale > 1e-3 * driven), scale, driven)
     return Section(section.mode, section.point, section.normal / np.linalg.norm(section.normal * scale), scale)
-
-
-def _require_isolated(transient: Transient, found: Found, stretch: Stretch) -> None:
-    if np.any(np.abs(found.multipliers - 1) < NEUTRAL):
-        raise not_isolated(transient.system, stretch, 1.0)
 
 
 def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: int, is_last: bool) -> bool:

@@ -65,32 +65,36 @@ class Transient:
         self._scout = Run(system, _TOLERANCE, keeps_steps=True)
         self._is_section = np.array([watcher.kind == Kind.SECTION for watcher in system.watchers])
 
-    def follow(self, steps: int, at_once: bool = False) -> Stretch:
+    def follow(self, steps: int, share: float | None = None) -> Stretch:
         """Scout ahead for a quiet place to put a section, and go on from there for so many steps.
 
-        With `at_once`, the section is put as near to the present state as the events allow.
+        With a `share`, the section is put at once, that far along the way to the first event.
         """
+        at_once = share is not None
         scout = self._scout.start(self.mode, self.x, self.time)
-        scout.advance(math.inf, min(steps // 4, 2000))
-        self._note(scout)
+        _advance(scout, min(steps // 4, 2000), at_once)
         track = scout.track()
-        step, fraction = quiet_point(track, at_once)
+        step, fraction = quiet_point(track, share)
         mode, point = int(track.modes[step]), track.curve.at(step, fraction)
         velocity = track.curve.derivative().at(step, fraction)
-        late = track.curve.at(
-            np.arange(0 if at_once else len(track.curve) // 2, len(track.curve))[:, None], np.array([0, 1])
+        count = len(track.curve)
+        typical = (
+            np.arange(min([count, step + 40, *track.junctions[track.junctions > step][:1]]))
+            if at_once
+            else np.arange(count // 2, count)
         )
-        scale = self._scale(mode, point, velocity, np.maximum(np.ptp(late, axis=(0, 1)), self._spread))
+        ends = track.curve.at(typical[:, None], np.array([0, 1]))
+        self._note(scout)
+        if at_once:  # what comes after the orbit is left says nothing of its size
+            self.largest = np.abs(ends).max(axis=(0, 1))
+        scale = self._scale(mode, point, velocity, np.maximum(np.ptp(ends, axis=(0, 1)), self._spread))
 
         section = section_through(mode, point, velocity, scale)
         began = track.curve.starts[step] + fraction * track.curve.widths[step]
         run = self.run.start(mode, point, began, section=section, keeps_sections=True)
-        try:
-            run.advance(math.inf, steps)
-        except HybridOscError:
-            if not at_once:  # else it only fell off an unstable orbit, as it must in the end
-                raise
-        self._note(run)
+        _advance(run, steps, at_once)
+        if not at_once:
+            self._note(run)
         events = run.events()
         events = events.select(self._is_section[events.watchers])
         low, high = run.extent
@@ -112,6 +116,14 @@ class Transient:
         return np.maximum(scale, 1e-4 * driven_size(jacobian_at(self.system, mode, point, scale)[1], scale, timescale))
 
 
+def _advance(run: Run, steps: int, may_fall_off: bool) -> None:
+    try:
+        run.advance(math.inf, steps)
+    except HybridOscError:
+        if not may_fall_off or run.steps < 5:  # motion leaves an unstable orbit in the end, and may break down
+            raise
+
+
 def jacobian_at(system: System, mode: int, x: Array, scale: Array) -> tuple[Array, Array]:
     """The rates at a state, and their derivatives."""
     flow, rows = system.program.flows[mode], system.latch(mode, system.rows(x[None]))
@@ -130,18 +142,18 @@ def filled(scale: Array) -> Array:
     return np.where(scale > 0, scale, np.median(scale[scale > 0]) if scale.any() else 1.0)
 
 
-def quiet_point(track: Track, is_early: bool = False) -> tuple[int, float]:
-    """A step and a fraction far from any event: in the second half of the track, or else early in it."""
+def quiet_point(track: Track, share: float | None) -> tuple[int, float]:
+    """A step and a fraction far from any event: in the second half of the track, or at a `share` of its first stretch."""
     curve, count = track.curve, len(track.curve)
     ends = np.unique([0, *track.junctions, count])
     durations = np.diff(curve.edges[ends])
-    if is_early and len(ends) == 2:
+    if share is not None and len(ends) == 2:
         return 0, 0.0
-    if is_early:
+    if share is not None:
         index = int(np.argmax(durations >= 1e-3 * durations[:3].max()))
     elif ends[-2] <= count // 2:
         return count // 2 + int(np.argmax(curve.widths[count // 2 :])), 0.5
     else:
         index = int(np.argmax(np.where(ends[1:] > count // 2, durations, 0)))
-    step, fraction = curve.locate(curve.edges[ends[index]] + durations[index] / 2)
+    step, fraction = curve.locate(curve.edges[ends[index]] + durations[index] * (share or 0.5))
     return int(step), float(fraction)

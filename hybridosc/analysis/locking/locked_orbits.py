@@ -22,6 +22,8 @@ from .full_model import TOLERANCE
 
 _EVEN_MOMENTS = 40
 _NUDGE = 1e-6
+_LOST = "locked orbits near an edge cannot be found: the forcing is too strong, or an impulse meets a switch"
+_UNSTABLE = "the locked orbit at an edge is unstable, so at this strength locking is lost before the edge"
 
 
 class LockedOrbits:
@@ -50,10 +52,9 @@ class LockedOrbits:
     def edge(self, sign: int) -> tuple[float, str]:
         """The greatest of sign · Δ, or NaN and the reason."""
         heights, moments = sign * self._detunings, self._moments
-        lost = "the forcing is too strong: some locked orbits near an edge cannot be found, as the motion falls or changes its pattern"
         expected = sign * np.array([self._predicted(moment) for moment in moments])
         if np.isnan(heights[expected >= expected.max() - 0.25 * np.ptp(expected)]).any():
-            return math.nan, lost
+            return math.nan, _LOST
         top, spread = np.nanmax(heights), np.nanmax(heights) - np.nanmin(heights)
         is_peak = ~(heights < np.roll(heights, 1)) & ~(heights < np.roll(heights, -1)) & (heights >= top - 0.1 * spread)
         peaks = [(top, moments[np.nanargmax(heights)])]
@@ -63,14 +64,11 @@ class LockedOrbits:
                 lambda shift, k=k: -sign * self._detuning(moments[k] + shift), bounds=bounds, options={"xatol": 1e-8}
             )
             if np.isnan([best.fun, heights[k - 1], heights[(k + 1) % len(moments)]]).any():
-                return math.nan, lost
+                return math.nan, _LOST
             peaks.append((-best.fun, moments[k] + best.x))
         height, moment = max(peaks)
         if not self._is_stable_across(moment):
-            return (
-                math.nan,
-                "the forcing is too strong: the locked orbit at an edge is unstable, so locking is lost before it",
-            )
+            return math.nan, _UNSTABLE
         return sign * float(height), ""
 
     def _predicted(self, moment: float) -> float:

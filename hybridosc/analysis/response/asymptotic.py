@@ -72,7 +72,10 @@ class PhaseMeter:
             for kick in min(1e-5, radius / 100) * 0.1 ** np.arange(5):
                 (ahead, x_ahead), (behind, x_behind) = follow(kick * direction), follow(-kick * direction)
                 gained, lost = wrap_signed(np.array([ahead - unkicked, unkicked - behind]), self.period)
-                shifts[k], remains[k] = (gained + lost) / (2 * kick), basis.T @ ((x_ahead - x_behind) / section.scale) / (2 * kick)
+                shifts[k], remains[k] = (
+                    (gained + lost) / (2 * kick),
+                    basis.T @ ((x_ahead - x_behind) / section.scale) / (2 * kick),
+                )
                 if is_linear(gained, lost, self.period):
                     break
             else:

@@ -28,7 +28,12 @@ def progress_bar(total: int, description: str, is_wanted: bool = True) -> Any:
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     return tqdm(
-        total=total, desc=description, disable=None if is_wanted else True, delay=_BAR_DELAY, leave=False, bar_format=layout
+        total=total,
+        desc=description,
+        disable=None if is_wanted else True,
+        delay=_BAR_DELAY,
+        leave=False,
+        bar_format=layout,
     )
 
 

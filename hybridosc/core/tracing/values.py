@@ -174,6 +174,13 @@ def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     return Traced(either(condition.truth().expression, tape.lift(if_true), tape.lift(if_false)), tape)
 
 
+def unless_zero(value: Any, fallback: float) -> Any:
+    """`value`, or `fallback` where it is exactly zero. A single point is no surface, so this makes no switch."""
+    if not isinstance(value, Traced):
+        return value or fallback
+    return Traced(either(value.expression, value.expression, value.tape.lift(fallback)), value.tape)
+
+
 def either(indicator: Any, if_true: Any, if_false: Any) -> Any:
     if if_true == if_false:
         return if_true

@@ -25,9 +25,10 @@ class Swing(ho.Mode):
 
 @frozen
 class HeelStrike(ho.Guard):
-    """The swing foot meets the ground; its scuffing in mid-swing, with the legs together, does not count."""
+    """The swing foot comes down on the ground; its scuffing in mid-swing, with the legs together, does not count."""
 
     clearance: float
+    direction = -1
 
     def level(self, x: NDArray) -> float:
         return 2 * x[0] - x[2]

@@ -29,7 +29,9 @@ def test_the_short_gait_is_unstable():
     cycle = ho.Shooting(guess=guess, transient=0).run(ho.load_model("compass_walker"))
     assert cycle.period == pytest.approx(3.09610586807815, rel=1e-9)
     assert cycle(cycle.switch_phases[0])[:2] == pytest.approx([0.193937369810184, -0.203866927442010], abs=1e-7)
-    assert ho.LinearStability().run(cycle).multipliers == pytest.approx([1, 4.003864358929642, 0.459589589797698, 0], abs=1e-7)
+    assert ho.LinearStability().run(cycle).multipliers == pytest.approx(
+        [1, 4.003864358929642, 0.459589589797698, 0], abs=1e-7
+    )
     with pytest.raises(ho.UnstableCycleError):
         ho.AdjointPRC().run(cycle)
 
@@ -58,7 +60,9 @@ def test_figure_5a(prc):
     result = ho.Entrainment(AnkleTorque(), 0.00253, 1.0005 * prc.cycle.period, phases=[0.5, 2.0]).run(prc)
     points = result.coupling.fixed_points(result.detuning)
     assert result.coupling.locking_range == pytest.approx((-0.21612437, 0.51916744), abs=1e-6)
-    assert [point.phase for point in points] == pytest.approx([0.06154322, 1.10911691, 2.41042807, 2.94112551], abs=1e-6)
+    assert [point.phase for point in points] == pytest.approx(
+        [0.06154322, 1.10911691, 2.41042807, 2.94112551], abs=1e-6
+    )
     assert [point.stable for point in points] == [True, False, True, False]
     assert result.simulated[:, -1] == pytest.approx([0.074, 2.426], abs=1e-3)
 
@@ -76,7 +80,9 @@ def test_a_walker_that_falls_is_reported(prc):
 
 def test_the_long_gait_doubles_its_period():
     branch = ho.Continuation(lambda slope: ho.load_model("compass_walker", slope=slope), start=0.009, stop=0.016).run()
-    assert [(b.kind, b.parameter) for b in branch.bifurcations] == [("period_doubling", pytest.approx(0.01508843794, abs=1e-9))]
+    assert [(b.kind, b.parameter) for b in branch.bifurcations] == [
+        ("period_doubling", pytest.approx(0.01508843794, abs=1e-9))
+    ]
     assert len(ho.Shooting().run(ho.load_model("compass_walker", slope=0.016)).switch_phases) == 2
 
 

@@ -164,7 +164,9 @@ def _finish_step(w: Workspace, stop: float, crossing: float) -> bool:
         watcher.has_left = watcher.has_left or not r.needs_search
     if r.t > 1e300 and r.status == Status.RUNNING:
         r.status = Status.FINISHED
-    if r.status != Status.RUNNING or (crossing == NO_CROSSING and not is_at_stop):
+    # An implicit solver creeps up to a guard past which the flow is undefined, and never fails.
+    has_halted = r.is_implicit and r.h_taken < EPSILON * abs(r.t)
+    if r.status != Status.RUNNING or (crossing == NO_CROSSING and not is_at_stop and not has_halted):
         return False
     gauge_levels(w)
     # At the final time, a root that the rounding of time alone puts later has happened too.

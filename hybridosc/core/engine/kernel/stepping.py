@@ -106,15 +106,16 @@ def gauge_rates(w: Workspace) -> None:
 
 @native
 def interpolate(w: Workspace, h: float) -> bool:
-    """Fill `polynomial` for the step just tried. False if the flow is undefined where that needs it."""
+    """Fill `polynomial` for the step just tried. False if the flow is undefined or wild where that needs it."""
     _stage(w, np.int64(13), h)
     _stage(w, np.int64(14), h)
     _stage(w, np.int64(15), h)
-    check = 0.0
+    wildest, largest = 0.0, 0.0
     for i in range(len(w.x)):
         base, bend = w.rates[0, i], 0.0
         for j in range(5, END):
             bend += _A[END, j] * (w.rates[j, i] - base)
+        largest += w.magnitude[i] + abs(w.x_new[i])
         w.polynomial[0, i] = w.x[i]
         w.polynomial[1, i] = h * base
         cubic = h * (2 * bend - (w.rates[END, i] - base))
@@ -124,10 +125,10 @@ def interpolate(w: Workspace, h: float) -> bool:
             term = 0.0
             for j in range(5, STAGES):
                 term += _DENSE[k, j] * (w.rates[j, i] - base)
-            check += 0.0 * term
+            wildest += abs(h * term)
             for power in range(2, TERMS):
                 w.polynomial[power, i] += h * term * _POWERS[3 + k, power]
-    return check == 0
+    return wildest <= 1e3 * largest + 1e-300
 
 
 @inlined
