@@ -47,6 +47,7 @@ from .core.results.path import Event, Path
 from .core.results.result import Result
 from .models.checks import check_model
 from .models.registry import list_analyses, list_models, load_analysis, load_model
+from .models.xppaut import read_xpp
 
 __version__ = version("hybridosc")
 
@@ -121,5 +122,6 @@ __all__ = [
     "load_analysis",
     "load_model",
     "read_result",
+    "read_xpp",
     "simulate_ensemble",
 ]

@@ -1,0 +1,165 @@
+"""Builds the automaton of a file."""
+
+import math
+import numbers
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import ModelError, unknown_name
+from ...core.model.automaton import Automaton, State, Transition
+from . import parts
+from .declarations import Declarations, Global
+from .evaluation import Auditor
+from .formulas import COMPARISONS, Chain, Name, Node
+from .source import Line
+from .tables import read_table
+
+MODE = "flow"
+
+_OUTPUT_FLAGS = ("out_put", "no_interp")  # a global may set these, which change XPP's output alone
+
+
+def read_xpp(path: str | os.PathLike[str], /, **parameters: float) -> Automaton:
+    """The model in an XPPAUT .ode file. Keyword arguments override its parameters, in any letter case."""
+    declared = Declarations.of(Path(path))
+    if not declared.equations:
+        raise ModelError(f"{os.fspath(path)} has no differential equation")
+    with np.errstate(all="ignore"):
+        return _Assembly(declared, parameters, Path(path)).automaton()
+
+
+class _Assembly:
+    def __init__(self, declared: Declarations, overrides: dict[str, float], path: Path) -> None:
+        self.declared, self.path = declared, path
+        self.start_time, self.turn, self.folded = 0.0, 2 * math.pi, list[str]()
+        for option in declared.options:
+            self._take_option(*option)
+        self.settable = declared.parameters | declared.numbers
+        self.values: dict[str, Any] = {"pi": np.float64(math.pi)} | dict.fromkeys(declared.equations, np.float64(0))
+        for name, definition in declared.initial.items():
+            if name not in declared.equations:
+                raise definition.line.error(unknown_name("variable", definition.spelling, declared.equations))
+        self.values |= {name: np.float64(d.formula) for name, d in (self.settable | declared.initial).items()}  # type: ignore[arg-type]
+        self._override(overrides)
+        # A parameter that a global sets is a variable that changes at events alone.
+        targets = [target.name for event in declared.globals for target, _ in event.assignments]
+        self.states = (*declared.equations, *(name for name in self.settable if name in targets))
+        self.auditor = Auditor(declared, self.values | {"t": np.float64(self.start_time)}, self.states)
+
+    def _take_option(self, name: str, value: str, line: Line) -> None:
+        if name.startswith("meth") and value[0] in "dD":
+            raise line.refusal("a discrete map (meth=discrete)")
+        if name.startswith("dll_"):
+            raise line.refusal(f"an outside library ({name})")
+        if name == "fold":
+            if value.lower() not in self.declared.equations:
+                raise line.error(f"fold: {unknown_name('variable', value, self.declared.equations)}")
+            self.folded.append(value.lower())
+        elif name in ("t0", "tor_per"):
+            try:
+                number = float(value)
+            except ValueError:
+                number = math.nan
+            if not (math.isfinite(number) and (name == "t0" or number > 0)):
+                raise line.error(f"{name} cannot be {value!r}")
+            self.start_time, self.turn = (number, self.turn) if name == "t0" else (self.start_time, number)
+
+    def _override(self, overrides: dict[str, float]) -> None:
+        if len({name.lower() for name in overrides}) < len(overrides):
+            raise ModelError(f"a parameter is given twice, in different letter case: {', '.join(overrides)}")
+        for name, value in overrides.items():
+            if name.lower() not in self.settable:
+                raise ModelError(
+                    f"{self.path}: {unknown_name('parameter', name, [d.spelling for d in self.settable.values()])}"
+                )
+            if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+                raise ModelError(f"{self.path}: parameter {name} must be a finite number, not {value!r}")
+            self.values[name.lower()] = np.float64(value)
+
+    def automaton(self) -> Automaton:
+        declared, auditor = self.declared, self.auditor
+        for name, definition in declared.tables.items():
+            auditor.tables[name] = read_table(definition, auditor)
+        for name, definition in (declared.derived | declared.quantities).items():
+            auditor.audit(Name(name, definition.line, 0), definition.line)
+        rates = self._audit([(equation.formula, equation.line) for equation in declared.equations.values()])
+        rates = ((*rates[0], *[0.0] * (len(self.states) - len(rates[0]))), *rates[1:])
+        context = parts.Context(
+            declared, auditor.tables, self.values, self.states, self.start_time, auditor.spares_zero
+        )
+
+        x, transitions = np.array([self.values[name] for name in self.states]), []
+        for event in declared.globals:
+            reset = self._reset(context, event)
+            if event.direction:
+                transitions.append(Transition(MODE, MODE, self._guard(context, event), reset))
+            elif isinstance(event.condition, Name) and event.condition.name == "t" and self.start_time == 0:
+                x = self._started(event.line, np.array(reset.apply(x)))
+            else:
+                raise event.line.error(
+                    "a global of sign 0 is read only as 'global 0 t', which sets the start. XPP fires any other only "
+                    "if a step happens to land on an exact zero; write one global of sign 1 and one of sign -1"
+                )
+        for variable in map(self.states.index, dict.fromkeys(self.folded)):
+            x[variable] %= self.turn
+            # Just outside the interval, since a start or a reset that lands on a guard does not fire it.
+            for edge, direction in ((self.turn * (1 + 1e-12), +1), (-1e-12 * self.turn, -1)):
+                transitions.append(
+                    Transition(
+                        MODE,
+                        MODE,
+                        parts.FoldEdge(variable, edge, direction),
+                        parts.Fold(variable, -direction * self.turn),
+                    )
+                )
+
+        return Automaton(
+            variables=[(declared.equations | self.settable)[name].spelling for name in self.states],
+            modes={MODE: (parts.TimedEquations if rates[2] else parts.Equations)(context, *rates[:2])},
+            transitions=transitions,
+            initial=State(MODE, x),
+            outputs={
+                aux.spelling: parts.Formulas(context, *self._audit([(aux.formula, aux.line)])[:2]).first
+                for aux in declared.auxiliaries
+            },
+            name=self.path.stem,
+            parameters={d.spelling: float(self.values[name]) for name, d in declared.parameters.items()},
+        )
+
+    def _audit(self, formulas: Sequence[tuple[Node, Line]]) -> tuple[tuple[Node, ...], tuple[str, ...], bool]:
+        """The formulas, the quantities that they need in order, and whether they need the time."""
+        used = set[str]().union(*(self.auditor.audit(formula, line)[1] for formula, line in formulas))
+        return (
+            tuple(formula for formula, _ in formulas),
+            tuple(name for name in self.auditor.order if name in used),
+            "t" in used,
+        )
+
+    def _guard(self, context: parts.Context, event: Global) -> parts.Condition:
+        if isinstance(event.condition, Chain) and event.condition.rest[-1][0] in COMPARISONS:
+            raise event.line.error(
+                "a comparison is never negative, so XPP never fires this global; write a - b for a > b"
+            )
+        nodes, needs, is_timed = self._audit([(event.condition, event.line)])
+        return (parts.TimedCondition if is_timed else parts.Condition)(context, nodes, needs, event.direction)
+
+    def _reset(self, context: parts.Context, event: Global) -> parts.Assignments:
+        assignments = [(target, formula) for target, formula in event.assignments if target.name not in _OUTPUT_FLAGS]
+        for target, _ in assignments:
+            if target.name not in self.states:
+                raise target.error(
+                    f"a global sets variables and parameters alone: {unknown_name('name', target.name, self.states)}"
+                )
+        nodes, needs, is_timed = self._audit([(formula, event.line) for _, formula in assignments])
+        targets = tuple(target.name for target, _ in assignments)
+        return (parts.TimedAssignments if is_timed else parts.Assignments)(context, nodes, needs, targets)
+
+    def _started(self, line: Line, x: Array) -> Array:
+        if not np.isfinite(x).all():
+            raise line.error("this global makes the start NaN or infinite")
+        return x

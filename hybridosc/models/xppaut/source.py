@@ -1,0 +1,138 @@
+"""From a file's bytes to its statements: decoded, joined, without comments and with arrays written out."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from attrs import evolve, frozen
+
+from ...core.errors import HybridOscWarning, ModelError
+from . import limits
+
+_RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
+_INDEX = re.compile(r"\[\s*(?:(\d{1,9})|j\s*(?:([-+*])\s*(\d{1,9}))?)\s*\]", re.IGNORECASE)
+_DONE = re.compile(r"\s*d(o(ne?)?)?([.;]?\s*$|\s+[^\s=('/])", re.IGNORECASE)
+_INTEGRAL = re.compile(r"\bint\s*(\{|\[[^\]]{0,40}\]\s*\{)", re.IGNORECASE)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@frozen
+class Line:
+    """One statement. `number` is the line of the file that it starts on."""
+
+    file: str
+    number: int
+    text: str
+
+    def error(self, message: str, column: int | None = None) -> ModelError:
+        first = max(0, (column or 0) - 60)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[first : first + 120])
+        if column is None:
+            return ModelError(f"{self.file}, line {self.number}: {message}\n    {shown}")
+        place = f"{self.file}, line {self.number}, column {column + 1}"
+        return ModelError(f"{place}: {message}\n    {shown}\n    {' ' * (column - first)}^")
+
+    def refusal(self, construct: str) -> ModelError:
+        return self.error(f"{construct} cannot be read: a model must be ordinary differential equations with resets")
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.file}, line {self.number}: {message}", HybridOscWarning, stacklevel=2)
+
+
+def read_text(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise ModelError(f"cannot read {path}: it is not a regular file")
+        with path.open("rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    if len(content) > limits.FILE_BYTES:
+        raise ModelError(f"{path} is larger than the limit of {limits.FILE_BYTES} bytes")
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:  # formulas are ASCII, so a wrong guess at the code page touches comments alone
+        text = content.decode("latin-1")
+    return text.replace("\ufeff", "").rstrip("\x1a\x00")
+
+
+def statements(path: Path) -> list[Line]:
+    found: list[Line] = []
+    characters = 0
+    for line in _expanded(_logical_lines(path)):
+        found.append(line)
+        characters += len(line.text)
+        if len(found) > limits.STATEMENTS or characters > limits.EXPANDED_CHARACTERS:
+            raise line.error(
+                f"with its arrays written out, the file is past the limit of {limits.STATEMENTS} statements "
+                f"or {limits.EXPANDED_CHARACTERS} characters"
+            )
+    return found
+
+
+def _logical_lines(path: Path) -> Iterator[Line]:
+    physical = enumerate(re.split(r"\r*\n|\r", read_text(path)), start=1)
+    for number, first in physical:
+        parts = [first.rstrip()]
+        while parts[-1].endswith("\\"):  # as in XPP, this carries a comment on too
+            parts[-1:] = [parts[-1][:-1], next(physical, (0, ""))[1].rstrip()]
+        line = Line(str(path), number, "".join(parts))
+        start = line.text.lstrip()
+        if re.match(r"#include\s", start):
+            raise line.error("#include cannot be read; paste the other file in its place")
+        if start.startswith(("#", '"')) or re.match(r"%\s*[^\s\[]", start):
+            continue
+        if _INTEGRAL.search(start):
+            raise line.refusal("an integral equation (Volterra, int)")
+        line = evolve(line, text=line.text.partition("#")[0].rstrip())
+        if _DONE.match(line.text):
+            return
+        if line.text:
+            yield line
+
+
+def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
+    for line in lines:
+        span = _RANGE.search(line.text)
+        if not line.text.lstrip().startswith("%"):
+            block = [line]
+        elif span is None:
+            continue
+        else:
+            block = []
+            for inner in lines:
+                if inner.text.strip() == "%":
+                    break
+                block.append(inner)
+            else:
+                raise line.error("this block is never closed by a line with % alone")
+        indices: range | list[None] = [None] if span is None else range(int(span[1]), int(span[2]) + 1)
+        if not 0 < len(indices) <= limits.ARRAY_LENGTH:
+            raise line.error(
+                f"an array's length must be from 1 to the limit of {limits.ARRAY_LENGTH}", span and span.start()
+            )
+        for index in indices:
+            yield from (_with_index(member, index, member is line) for member in block)
+
+
+def _with_index(line: Line, index: int | None, has_range: bool) -> Line:
+    def number(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[1]
+        if index is None:
+            raise line.error("[j] stands outside an array", match.start())
+        operand = int(match[3] or 0)
+        return str({"+": index + operand, "-": index - operand, "*": index * operand, None: index}[match[2]])
+
+    text = _RANGE.sub("[j]", line.text, count=1) if has_range else line.text
+    return evolve(line, text=_INDEX.sub(number, text))
