@@ -1,0 +1,137 @@
+"""What each command does. A docstring here is the command's help."""
+
+import inspect
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from attrs import asdict
+
+from ..analysis.cycle.continuation import Continuation
+from ..analysis.cycle.shooting import Shooting
+from ..analysis.cycle.stability import LinearStability
+from ..analysis.locking.averaging import Averaging
+from ..analysis.locking.slip_scaling import SlipScaling
+from ..analysis.response.adjoint import AdjointPRC
+from ..analysis.response.direct import DirectPRC
+from ..core.errors import AccuracyError, SettingError
+from ..core.results.export import jsonable
+from ..core.results.result import Result
+from ..models.checks import check_model
+from ..models.registry import defaults_of, discover
+from .files import write_results
+from .loading import forcing_for, model_maker
+
+
+def models(options: Namespace) -> None:
+    """List the models, with their distributions and parameters."""
+    registry = discover()
+    for name, entry in sorted(registry.entries["model"].items()):
+        defaults = defaults_of(entry.factory).items()
+        parameters = ", ".join(
+            key if value is inspect.Parameter.empty else f"{key}={value!r}" for key, value in defaults
+        )
+        print(f"{name}  ({entry.distribution})\n    {parameters or 'no parameters'}")
+    for problem in registry.problems:
+        print(f"problem: {problem}")
+
+
+def check(options: Namespace) -> None:
+    """Check a model for the usual mistakes."""
+    passed = check_model(model_maker(options.model)(dict(options.set)))
+    print(f"{options.model} is ok. Checked: {', '.join(passed)}.")
+
+
+class _Report:
+    """Prints each result as it comes, so that a later failure loses none; or all at the end, as JSON."""
+
+    def __init__(self, options: Namespace) -> None:
+        self.options = options
+        self.results: dict[str, Result] = {}
+        self.facts: dict[str, Any] = {"model": options.model}
+        if options.out:
+            Path(options.out).mkdir(parents=True, exist_ok=True)
+
+    def add(self, name: str, result: Any, **facts: Any) -> Any:
+        self.results[name] = result
+        self.facts |= facts
+        self.say(result)
+        return result
+
+    def say(self, text: object) -> None:
+        if not self.options.json:
+            print(text, flush=True)
+
+    def __enter__(self) -> "_Report":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if self.options.out and self.results and failure is not KeyboardInterrupt:
+            write_results(Path(self.options.out), self.results, getattr(self.options, "parameter", ""))
+            self.say(f"figures and data are in {self.options.out}")
+        if self.options.json and failure is None:
+            first = next(iter(self.results.values()))
+            about = {
+                "variables": first.automaton.variables,
+                "parameters": first.automaton.parameters,
+                "engine": asdict(first.engine),
+                "residuals": {name: result.residuals for name, result in self.results.items()},
+            }
+            print(json.dumps(jsonable(self.facts | about), indent=2))
+
+
+def analyze(options: Namespace) -> None:
+    """Find a model's cycle, multipliers and phase response."""
+    if not options.forcing and (options.on or options.ratio):
+        raise SettingError("--on and --ratio need a --forcing")
+    automaton = model_maker(options.model)(dict(options.set))
+    averaging = options.forcing and Averaging(
+        forcing_for(automaton, options.forcing, options.on), options.ratio or (1, 1)
+    )
+    with _Report(options) as report:
+        cycle = Shooting(engine=options.engine).run(automaton)
+        report.add("cycle", cycle, period=cycle.period, switch_phases=cycle.switch_phases)
+        floquet = LinearStability().run(cycle)
+        report.add(
+            "multipliers", floquet, stable=floquet.stable, multipliers=[[m.real, m.imag] for m in floquet.multipliers]
+        )
+        prc = report.add("prc", AdjointPRC().run(cycle))
+        if options.direct:
+            direct = DirectPRC().run(cycle)
+            difference = np.abs(direct.values - prc(direct.phases)).max()
+            report.add("prc_direct", direct, direct_difference=difference)
+            report.say(f"direct and adjoint Z differ by at most {difference:.1e}")
+        if averaging:
+            coupling = averaging.run(prc)
+            report.add("coupling", coupling, locking_range=coupling.locking_range)
+            try:
+                laws = SlipScaling().run(coupling)
+            except AccuracyError as error:  # a flat Γ has a locking range all the same
+                print(f"hybridosc: no slip laws: {error}", file=sys.stderr)
+            else:
+                report.add("slip_laws", laws, slip_laws={"lower": asdict(laws.lower), "upper": asdict(laws.upper)})
+
+
+def follow(options: Namespace) -> None:
+    """Follow the cycle through a parameter, and locate its bifurcations."""
+    make, parameters = model_maker(options.model), dict(options.set)
+    continuation = Continuation(
+        lambda value: make(parameters | {options.parameter: value}),
+        options.start,
+        options.stop,
+        shooting=Shooting(engine=options.engine),
+    )
+    with _Report(options) as report:
+        branch = continuation.run()
+        report.add(
+            "branch",
+            branch,
+            values=branch.parameters,
+            periods=branch.periods,
+            stable=branch.stable,
+            bifurcations=[{"kind": point.kind, "parameter": point.parameter} for point in branch.bifurcations],
+            stop_reason=branch.stop_reason,
+        )

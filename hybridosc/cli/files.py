@@ -1,0 +1,32 @@
+"""Writes a command's results into a folder."""
+
+import io
+from pathlib import Path
+
+from ..core.results.export import write_whole
+from ..core.results.result import Result
+
+_MOST_PANELS = 8
+
+
+def write_results(folder: Path, results: dict[str, Result], parameter: str) -> None:
+    from matplotlib.figure import Figure
+
+    for name, result in results.items():
+        for suffix in (".csv", ".json"):
+            result.save(folder / f"{name}{suffix}")
+        if name == "prc_direct":  # it is drawn over the adjoint's curves
+            continue
+        variables = result.automaton.variables
+        panels = variables if name == "prc" and len(variables) <= _MOST_PANELS else (None,)
+        figure = Figure(figsize=(6.4, max(4.8, 1.9 * len(panels))), layout="constrained")
+        for ax, variable in zip(figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, strict=True):
+            if name == "prc":
+                for response in filter(None, (result, results.get("prc_direct"))):
+                    response.plot(ax, variables=variable)
+                ax.label_outer()
+            else:
+                result.plot(ax, **({"parameter": parameter} if parameter else {}))
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=150)
+        write_whole(folder / f"{name}.png", picture.getvalue())

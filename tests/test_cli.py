@@ -1,0 +1,127 @@
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+
+import hybridosc as ho
+from hybridosc.cli import main
+
+SCRIPT = """
+import hybridosc as ho
+
+print("loading")
+
+def neuron(current=1.2):
+    return ho.load_model("leaky_integrate_and_fire", current=current)
+
+def broken():
+    return 1 / 0
+
+ready = neuron()
+too_long = ho.Automaton(["v"], {"m": ho.FunctionMode(lambda x: [1, 2])}, [], ho.State("m", [0]))
+wave = ho.Sinusoid([1])
+"""
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "mine.py").write_text(SCRIPT)
+    (tmp_path / "lif.ode").write_text("par I=0\nv'=i-v\nglobal 1 v-1 {v=-.5}")
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_models_lists_distributions_and_defaults(cli):
+    status, out, _ = cli("models")
+    assert status == 0
+    assert "compass_walker  (hybridosc-walkers)\n    slope=0.009" in out
+
+
+@pytest.mark.parametrize(
+    "model", ["leaky_integrate_and_fire --set current=2", "mine.py:neuron --set current=2", "lif.ode --set i=2"]
+)
+def test_analyze_takes_any_kind_of_model(cli, model):
+    report = json.loads(cli(f"analyze {model} --json")[1])
+    assert (report["period"], report["multipliers"]) == (pytest.approx(math.log(2.5)), [[1, 0]])
+    assert report["residuals"]["prc"]["normalisation"] < 1e-9
+
+
+def test_analyze_prints_and_writes_everything(cli, tmp_path):
+    status, out, _ = cli("analyze glued_stuart_landau --forcing pulse:0.5 --on x --direct --out a/b")
+    assert status == 0
+    for expected in (
+        "period 1.00000000",
+        "0.135335283",
+        "residuals",
+        "-0.187804223 to 0.116159327",
+        "edge",
+        "differ by",
+    ):
+        assert expected in out
+    for name in ("cycle", "multipliers", "prc", "coupling", "slip_laws"):
+        assert (tmp_path / f"a/b/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert ho.read_result(tmp_path / f"a/b/{name}.json")["columns"]
+
+
+@pytest.mark.parametrize("forcing", ["sine", "square", "mine.py:wave"])
+def test_forcings_of_mean_zero_lock_either_side_of_zero(cli, forcing):
+    lower, upper = json.loads(cli(f"analyze mine.py:ready --forcing {forcing} --ratio 1:2 --json")[1])["locking_range"]
+    assert lower < 0 < upper
+
+
+def test_continue(cli, tmp_path):
+    report = json.loads(cli("continue compass_walker slope 0.015 0.0152 --json --out here")[1])
+    assert report["bifurcations"] == [{"kind": "period_doubling", "parameter": pytest.approx(0.01508843794)}]
+    assert (tmp_path / "here/branch.png").exists()
+    assert "reached the stop" in cli("continue mine.py:neuron current 2 1.5e0")[1]
+
+
+def test_check_and_version(cli):
+    assert cli("check stick_slip")[0] == 0
+    done = subprocess.run([sys.executable, "-m", "hybridosc", "--version"], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["hybridosc", ho.__version__]
+    assert "examples:" in cli("analyze --help")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "COMMAND"),
+        ("analyse izhikevich", "Did you mean 'analyze'"),
+        ("analyze izhikevic", "Did you mean 'izhikevich'"),
+        ("analyze izhikevich --jsn", "Did you mean '--json'"),
+        ("analyze izhikevich --set curent=1", "Did you mean 'current'"),
+        ("analyze izhikevich --set current", "name=value"),
+        ("analyze izhikevich --set current=ten", "must be a number"),
+        ("analyze izhikevich --set current=0", "rest"),
+        ("analyze izhikevich --forcing sin", "Did you mean 'sine'"),
+        ("analyze izhikevich --forcing sine --on w", "unknown variable"),
+        ("analyze izhikevich --on v", "need a --forcing"),
+        ("analyze izhikevich --out mine.py", "mine.py"),
+        ("analyze mine.py", "mine.py:name"),
+        ("analyze mien.py:neuron", "Did you mean 'mine.py'"),
+        ("analyze mine.py:nueron", "Did you mean 'neuron'"),
+        ("analyze mine.py:ready --set a=1", "no parameters"),
+        ("analyze mine.py:broken", "ZeroDivisionError: division by zero (mine.py, line 10)"),
+        ("analyze missing.ode", "cannot read"),
+        ("analyze lif.ode", "I=0"),
+        ("continue izhikevich curent 10 -1e-3", "Did you mean 'current'"),
+        ("check mine.py:too_long", "shapes"),
+    ],
+)
+def test_a_mistake_gets_a_short_message(cli, line, message):
+    status, out, errors = cli(line)
+    assert status != 0
+    assert message in errors
+    assert not out and "Traceback" not in errors
