@@ -1,0 +1,34 @@
+# Each target installs what it needs into .venv. It takes Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+PROJECTS := pyproject.toml plugins/hybridosc-walkers/pyproject.toml
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint figures benchmark
+
+demo: .venv/installed
+	$(BIN)/python examples/walker.py
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+figures: .venv/installed
+	$(BIN)/python examples/paper_figures.py
+
+benchmark: .venv/installed
+	-$(INSTALL) heyoka
+	$(BIN)/python benchmarks/speed.py
+
+.venv/installed: $(PROJECTS)
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable . --editable plugins/hybridosc-walkers
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(INSTALL) --editable ".[dev]"
+	touch $@

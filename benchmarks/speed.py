@@ -1,0 +1,142 @@
+"""Times hybridosc against its targets, with the peers in the same run. Each time is the best of a few."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import peers
+
+import hybridosc as ho
+from hybridosc_walkers import AnkleTorque
+
+PERIODS = 20_000
+TO_Z = "import hybridosc as ho; ho.AdjointPRC().run(ho.load_model('compass_walker'))"
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def report(what: str, value: float, least: float | None = None, most: float | None = None) -> None:
+    verdict = ""
+    if least is not None or most is not None:
+        is_met = (least is None or value >= least) and (most is None or value <= most)
+        verdict = f"{'met' if is_met else 'MISSED'}: {f'at least {least:g}' if least else f'at most {most:g}'}"
+    print(f"{what:62}{value:10.3g}  {verdict}", flush=True)
+
+
+def one_core() -> None:
+    ours = seconds(lambda: peers.with_hybridosc(PERIODS), 7) / PERIODS
+    scipy = seconds(lambda: peers.with_solve_ivp(500)) / 500
+    report("forced walker, µs a forcing period", 1e6 * ours)
+    report("  solve_ivp with DOP853 (over 500 periods), µs", 1e6 * scipy)
+    report("  times as fast as solve_ivp", scipy / ours, least=70)
+    if importlib.util.find_spec("heyoka") is None:
+        print("  heyoka is not installed; it has wheels for Linux alone")
+        return
+    heyoka, batch = peers.Heyoka(), peers.Heyoka(lanes=8)
+    theirs = seconds(lambda: heyoka(PERIODS), 7) / PERIODS
+    report("  heyoka, µs", 1e6 * theirs)
+    report("  times heyoka's time", ours / theirs, most=1.5)
+    report(
+        "  distance from heyoka's state after 200 periods",
+        np.abs(peers.with_hybridosc(200) - heyoka(200)).max(),
+        most=1e-6,
+    )
+    report("  heyoka's 8-lane batch mode, µs a member", 1e6 * seconds(lambda: batch(PERIODS // 4)) / (2 * PERIODS))
+
+
+def two_cores() -> None:
+    walker = peers.forced_walker()
+
+    def on(threads: int) -> float:
+        with ThreadPoolExecutor(threads) as executor:
+            return seconds(
+                lambda: ho.simulate_ensemble(walker, PERIODS * peers.PERIOD, [walker.initial] * 8, executor=executor)
+            )
+
+    report("ensemble of 8, two cores over one", on(1) / on(2), least=1.7)
+
+
+def analyses() -> None:
+    walker = ho.load_model("compass_walker")
+    report(
+        "walker: cycle, multipliers and adjoint, warm, ms",
+        1e3 * seconds(lambda: (ho.LinearStability() | ho.AdjointPRC()).run(walker), 7),
+        most=50,
+    )
+    report(
+        "a new process to the walker's Z, s",
+        seconds(lambda: subprocess.run([sys.executable, "-c", TO_Z], check=True)),
+        most=3,
+    )
+    with tempfile.TemporaryDirectory() as empty:
+        cold = os.environ | {"NUMBA_CACHE_DIR": empty}
+        report(
+            "the very first run, s",
+            seconds(lambda: subprocess.run([sys.executable, "-c", TO_Z], check=True, env=cold), 1),
+            most=40,
+        )
+    report(
+        "walker tongue, 10 strengths, s",
+        seconds(lambda: ho.ArnoldTongue(AnkleTorque(), np.linspace(0.001, 0.01, 10)).run(walker)),
+        most=20,
+    )
+    report(
+        "glued isochrons, 200 by 200 in both modes, s",
+        seconds(lambda: ho.Isochrons(points=200).run(ho.load_model("glued_stuart_landau")), 1),
+        most=20,
+    )
+
+
+def chain(size: int) -> ho.Automaton:
+    """A neuron at the head of a passive cable."""
+
+    def flow(x: np.ndarray) -> np.ndarray:
+        sealed = np.concatenate([x[:1], x, x[-1:]])
+        return sealed[:-2] - 2 * x + sealed[2:] + 2 - x
+
+    spike = ho.FunctionGuard(lambda x: x[0] - 1, direction=+1)
+    reset = ho.FunctionReset(lambda x: np.concatenate([[0.0], x[1:]]))
+    transitions = [ho.Transition("m", "m", spike, reset)]
+    return ho.Automaton(
+        [f"v{k}" for k in range(size)], {"m": ho.FunctionMode(flow)}, transitions, ho.State("m", np.zeros(size))
+    )
+
+
+def growth() -> None:
+    for periods in (PERIODS, 10 * PERIODS):
+        report(f"forced walker, {periods} periods, s", seconds(lambda: peers.with_hybridosc(periods)))  # noqa: B023
+        report("  peak memory, MB", megabytes(lambda: peers.with_hybridosc(periods)))  # noqa: B023
+    for cable in map(chain, (4, 40, 100)):
+        report(
+            f"chain of {len(cable.variables)}: 5000 time units, s", seconds(lambda: cable.simulate(5000.0, dense=False))
+        )
+        report("  cycle and adjoint, s", seconds(lambda: ho.AdjointPRC().run(cable)))  # noqa: B023
+        report("  its peak memory, MB", megabytes(lambda: ho.AdjointPRC().run(cable)))  # noqa: B023
+
+
+if __name__ == "__main__":
+    peers.with_hybridosc(1)
+    for benchmark in (one_core, two_cores, analyses, growth):
+        benchmark()
