@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import peers
@@ -29,12 +30,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def megabytes(work: Callable[[], object]) -> float:
+def report_cost(what: str, work: Callable[[], object]) -> None:
+    report(f"{what}, s", seconds(work))
     tracemalloc.start()
     work()
-    peak = tracemalloc.get_traced_memory()[1]
+    report("  peak memory, MB", tracemalloc.get_traced_memory()[1] / 1e6)
     tracemalloc.stop()
-    return peak / 1e6
 
 
 def report(what: str, value: float, least: float | None = None, most: float | None = None) -> None:
@@ -126,14 +127,10 @@ def chain(size: int) -> ho.Automaton:
 
 def growth() -> None:
     for periods in (PERIODS, 10 * PERIODS):
-        report(f"forced walker, {periods} periods, s", seconds(lambda: peers.with_hybridosc(periods)))  # noqa: B023
-        report("  peak memory, MB", megabytes(lambda: peers.with_hybridosc(periods)))  # noqa: B023
-    for cable in map(chain, (4, 40, 100)):
-        report(
-            f"chain of {len(cable.variables)}: 5000 time units, s", seconds(lambda: cable.simulate(5000.0, dense=False))
-        )
-        report("  cycle and adjoint, s", seconds(lambda: ho.AdjointPRC().run(cable)))  # noqa: B023
-        report("  its peak memory, MB", megabytes(lambda: ho.AdjointPRC().run(cable)))  # noqa: B023
+        report_cost(f"forced walker, {periods} periods", partial(peers.with_hybridosc, periods))
+    for size in (4, 40, 100):
+        report_cost(f"chain of {size}, 5000 time units", partial(chain(size).simulate, 5000.0, dense=False))
+        report_cost(f"chain of {size}, cycle and adjoint", partial(ho.AdjointPRC().run, chain(size)))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: print(f"hybridosc: warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: print(f"hybridosc: warning: {message}", file=sys.stderr)
             options.command(options)
     except KeyboardInterrupt:
         print("hybridosc: interrupted", file=sys.stderr)

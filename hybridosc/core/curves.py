@@ -156,13 +156,17 @@ def distinct_phases(phases: ArrayLike, period: float) -> Array:
     return wrapped[np.diff(wrapped, prepend=-period) > 1e-9 * period]
 
 
+def _indices(pieces: ArrayLike) -> Array:
+    return read_only(pieces, int)
+
+
 @frozen(eq=False)
 class PeriodicCurve:
     """A curve on [0, period) that repeats. It may jump where the pieces listed in `breaks` begin."""
 
     curve: Curve
     period: float
-    breaks: Array = field(converter=lambda pieces: read_only(pieces, int))
+    breaks: Array = field(converter=_indices)
 
     def __call__(self, phase: ArrayLike, side: Side = "after") -> Array:
         return self.curve.at(*self.locate(phase, side))

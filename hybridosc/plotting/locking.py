@@ -30,7 +30,7 @@ def _equation(equation: PhaseEquation, ax: "Axes | None", detuning: float | None
     for point in equation.fixed_points(detuning):
         ax.plot(
             point.phase, 0, "o", color=colour, markersize=8, fillstyle=_FILLS[point.kind], label=point.kind, zorder=5
-        )  # type: ignore[arg-type]
+        )
     ax.set(xlabel="phase difference ψ", ylabel="Δ + Γ(ψ)" if detuning else "Γ(ψ)")
     legend(ax)
     return ax

@@ -47,10 +47,9 @@ def _isochrons(isochrons: IsochronMap, ax: "Axes | None", mode: str | None = Non
         columns = min(3, len(isochrons.phases))
         rows = -(-len(isochrons.phases) // columns)
         figure = pyplot.figure(figsize=(5.2 * columns, 4.4 * rows), layout="constrained")
-        return [
-            _isochrons(isochrons, figure.add_subplot(rows, columns, k), name, levels)
-            for k, name in enumerate(isochrons.phases, 1)
-        ][0]
+        for place, name in enumerate(isochrons.phases, start=1):
+            _isochrons(isochrons, figure.add_subplot(rows, columns, place), name, levels)
+        return figure.axes[0]
     mode = next(iter(isochrons.phases)) if mode is None else mode
     if mode not in isochrons.phases:
         raise SettingError(unknown_name("mode", mode, isochrons.phases))

@@ -206,3 +206,8 @@ def test_a_users_analysis_composes(glued):
 
 def test_a_pickled_cycle_can_be_analysed_further(glued):
     assert ho.AdjointPRC().run(pickle.loads(pickle.dumps(glued.cycle)))(0.1) == pytest.approx(glued_z(np.array(0.1)))
+
+
+def test_a_long_sparse_chain():
+    automaton = model(lambda x: [*circle()(x) + np.array([0.1 * x[-1], 0]), *(30 * (x[1:-1] - x[2:]))], [1] + [0] * 29)
+    assert_direct_matches_adjoint(ho.Shooting().run(automaton), 1e-4, phases=3)

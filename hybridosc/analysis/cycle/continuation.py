@@ -62,7 +62,8 @@ class Branch(Result):
         found = [
             f"{b.kind.replace('_', ' ')} at {b.parameter:.10g}, period {b.cycle.period:.9g}" for b in self.bifurcations
         ]
-        ends = f"{len(self.cycles)} points from {self.parameters[0]:.10g} to {self.parameters[-1]:.10g}: {self.stop_reason}"
+        first, last = self.parameters[[0, -1]]
+        ends = f"{len(self.cycles)} points from {first:.10g} to {last:.10g}: {self.stop_reason}"
         return "\n".join([ends, *found])
 
     def table(self) -> list[tuple[str, Any]]:

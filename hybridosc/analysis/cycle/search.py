@@ -84,8 +84,7 @@ def _likeliest(stretch: Stretch) -> list[int]:
 def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int, only_stable: bool) -> Found | None:
     times = stretch.times[: lag + 1]
     first = returns.lap(stretch.section, times[-1], last_wait(times) / 2, 20 * stretch.steps)
-    closed = first and returns.close(first, only_stable)
-    if first is None or closed is None:
+    if first is None or (closed := returns.close(first, only_stable)) is None:
         return None
     lap, multipliers = closed
     if np.max((lap.high - lap.low) / lap.section.scale) < 1e-3 * np.max((first.high - first.low) / lap.section.scale):
@@ -94,8 +93,8 @@ def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int,
     times, section = lap.times[: repeat + 1], _rescaled(transient, lap)
     if len(times) < len(lap.times) or section.distance(lap.crossings[-1]) > 100 * returns.tolerance + 10 * lap.gap:
         again = returns.lap(section, times[-1], last_wait(times) / 2, 20 * stretch.steps)
-        closed = again and returns.close(again)
-        return closed and Found(*closed)
+        closed = None if again is None else returns.close(again)
+        return None if closed is None else Found(*closed)
     return Found(evolve(lap, section=section), multipliers)
 
 
@@ -104,7 +103,7 @@ def _rescaled(transient: Transient, lap: Lap) -> Section:
     section, swing = lap.section, lap.high - lap.low
     is_alive = (swing > 1e4 * np.abs(lap.crossings[-1] - section.point)) & (swing > 1e-7 * np.abs(section.point))
     is_alive &= swing > 1e-7 * section.scale
-    scale = filled(np.where(is_alive, swing, transient.largest))
+    scale = filled(np.where(is_alive, np.maximum(swing, 1e-2 * section.scale), transient.largest))
     if not is_alive.all():
         driven = driven_size(jacobian_at(transient.system, section.mode, section.point, scale)[1], scale, lap.period)
         scale = np.where(is_alive | (scale > 1e-3 * driven), scale, driven)

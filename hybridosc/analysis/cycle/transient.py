@@ -143,7 +143,7 @@ def filled(scale: Array) -> Array:
 
 
 def quiet_point(track: Track, share: float | None) -> tuple[int, float]:
-    """A step and a fraction far from any event: in the second half of the track, or at a `share` of its first stretch."""
+    """A step and a fraction far from any event: late in the track, or at a `share` of its first stretch."""
     curve, count = track.curve, len(track.curve)
     ends = np.unique([0, *track.junctions, count])
     durations = np.diff(curve.edges[ends])

@@ -61,7 +61,8 @@ def diagnose(transient: Transient, earlier: Stretch, last: Stretch) -> NoCycleEr
     if np.any(runaway := (growth > 1.3) & (is_outside | (growth > 2))):
         return EscapeError(
             f"no cycle: the motion seems to escape, as {system.automaton.variables[np.argmax(runaway)]} keeps growing; "
-            f"it is {system.where(transient.mode, transient.x)}. An angle needs a transition that wraps it round. {advice}"
+            f"it is {system.where(transient.mode, transient.x)}. An angle needs a transition that wraps it round. "
+            + advice
         )
     if _is_sensitive(transient, last):
         return NoCycleError(f"no cycle: the motion seems chaotic (chaos), as nearby starts part quickly. {advice}")
@@ -85,4 +86,4 @@ def _is_sensitive(transient: Transient, stretch: Stretch) -> bool:
         except HybridOscError:
             return False
         ends.append(path)
-    return bool(np.median(np.abs(np.subtract(*ends) / section.scale).max(axis=1)) > 1e-3)
+    return bool(np.median(np.abs(np.subtract(ends[0], ends[1]) / section.scale).max(axis=1)) > 1e-3)

@@ -52,10 +52,10 @@ class PhaseFunction:
     @cached_property
     def flanks(self) -> Flanks:
         curve, pieces, fractions = self.periodic.curve, [], []
-        for piece, series in enumerate(curve.coefficients):
+        for index, series in enumerate(curve.coefficients):
             roots = chebyshev.chebroots(chebyshev.chebder(chebyshev.chebtrim(series, 1e-6 * self.noise)))
             turns = np.unique([0, 1, *((1 + roots[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) < 1)].real) / 2)])
-            pieces += [piece] * (len(turns) - 1)
+            pieces += [index] * (len(turns) - 1)
             fractions += np.column_stack([turns[:-1], turns[1:]]).tolist()
         piece, fraction = np.array(pieces), np.array(fractions)
         phases = curve.starts[piece, None] + fraction * curve.widths[piece, None]
@@ -80,7 +80,7 @@ class PhaseFunction:
             elif rates[below] * rates[above] > 0:
                 continue
             else:
-                phase = phases[above] if below % 2 else self._root(below // 2, detuning)
+                phase = phases[above] if below % 2 else self._root(int(below) // 2, detuning)
             phase = float(phase) if phase < period * (1 - 1e-9) else 0.0
             is_jump = abs(self.periodic(phase) - self.periodic(phase, "before")) > 10 * self.noise
             points.append(FixedPoint(phase, bool(rates[below] > 0), bool(rates[above] < 0), bool(is_jump)))

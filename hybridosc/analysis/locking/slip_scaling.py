@@ -65,7 +65,8 @@ class SlipScaling(Analysis):
     def run(self, subject: Any) -> SlipLaws:
         if not isinstance(subject, PhaseEquation):
             raise SettingError(
-                f"SlipScaling needs a forcing's PhaseCoupling, not {type(subject).__name__}: use Averaging(forcing) | SlipScaling()"
+                f"SlipScaling needs a forcing's PhaseCoupling, not {type(subject).__name__}: "
+                "use Averaging(forcing) | SlipScaling()"
             )
         function = function_of(subject)
         lower, upper = _law(function, +1), _law(function, -1)

@@ -35,13 +35,17 @@ class SlipPeriods(Comparison):
         return [("detuning", self.detunings), ("predicted", self.predicted), ("simulated", self.simulated)]
 
 
+def _detunings(values: Any) -> Array:
+    return finite_array("detunings", values)
+
+
 @frozen(eq=False)
 class PhaseSlips(Analysis):
     """Runs the forced model until ψ has slipped `slips` times or has locked, for at most `max_periods` each."""
 
     forcing: Forcing = field(converter=periodic_forcing)
     strength: float = field(validator=must_be(positive))
-    detunings: Array = field(converter=lambda values: finite_array("detunings", values))
+    detunings: Array = field(converter=_detunings)
     ratio: tuple[int, int] = field(default=(1, 1), kw_only=True, converter=as_ratio)
     slips: int = field(default=3, kw_only=True, validator=must_be(counting))
     max_periods: int = field(default=1_000_000, kw_only=True, validator=must_be(counting))

@@ -81,6 +81,6 @@ def _edges(coupling: PhaseCoupling, members: list[tuple[float, System]]) -> list
     outcomes = []
     for strength, system in members:
         orbits = LockedOrbits(coupling, system, strength)
-        edges, failures = zip(orbits.edge(-1), orbits.edge(+1), strict=True)
-        outcomes.append(((edges, orbits.worst_gap), "; ".join(dict.fromkeys(filter(None, failures)))))
+        (lower, lower_failure), (upper, upper_failure) = orbits.edge(-1), orbits.edge(+1)
+        outcomes.append((((lower, upper), orbits.worst_gap), lower_failure or upper_failure))
     return outcomes

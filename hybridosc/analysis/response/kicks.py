@@ -76,8 +76,8 @@ class Kicker:
                 if is_linear(by_a * a, by_b * a, period):
                     return (b * by_a - a * by_b) / (b - a)
             raise AccuracyError(
-                f"no kick to {self.meter.system.automaton.variables[variable]} gives a shift in phase that is linear in "
-                f"it, {self.meter.system.where(mode, row)}. The phase may not be differentiable there."
+                f"no kick to {self.meter.system.automaton.variables[variable]} gives a shift in phase "
+                f"that is linear in it, {self.meter.system.where(mode, row)}. The phase may have no slope."
             )
 
         return [slope(variable) for variable in range(n)]

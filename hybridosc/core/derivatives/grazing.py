@@ -63,7 +63,7 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     if not function.size:
         return
     rows = rows_along(system, track, steps[:, None], np.arange(_SAMPLES) / _SAMPLES)
-    levels = np.full((len(track.curve), _SAMPLES, function.size), np.nan)
+    levels: Array = np.full((len(track.curve), _SAMPLES, function.size), np.nan)
     levels[steps] = function(rows).reshape(len(steps), _SAMPLES, -1)
     levels = levels.reshape(-1, function.size)
     spreads = np.fmax.reduce(levels) - np.fmin.reduce(levels)

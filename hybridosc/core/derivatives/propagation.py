@@ -6,6 +6,8 @@ once. It is stable however stiff the model, and a piece is halved until the halv
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import splu
 from scipy.special import roots_jacobi
 
 from ..arrays import Array
@@ -19,7 +21,7 @@ _NODES = np.append((1 + roots_jacobi(_STAGES - 1, 1, 0)[0]) / 2, 1.0)
 _LAGRANGE = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _STAGES - 1))
 _WEIGHTS = chebyshev.chebval(2 * _NODES - 1, chebyshev.chebint(_LAGRANGE, lbnd=-1, scl=0.5)).T
 _WITH_START = np.append(0.0, _NODES)
-_MIDDLE = chebyshev.chebval(0.0, np.linalg.inv(chebyshev.chebvander(2 * _WITH_START - 1, _STAGES)))
+_MIDDLE = np.asarray(chebyshev.chebval(0.0, np.linalg.inv(chebyshev.chebvander(2 * _WITH_START - 1, _STAGES))))
 
 _TOLERANCE = 1e-9  # of a whole piece; its halves, which are what is used, are far better
 _MOST_HALVINGS = 40
@@ -41,8 +43,9 @@ class Sweep:
         self._units = 1 / scale[:, None] if backward else scale[:, None]
         self._start = start / self._units
         self._jumps = {(junction - 1) % len(track.curve): c * self._weights for junction, c in saltations.items()}
-        self._step = np.arange(len(track.curve))
-        self._low, self._high = np.zeros(len(self._step)), np.ones(len(self._step))
+        self._step: Array = np.arange(len(track.curve))
+        self._low: Array = np.zeros(len(self._step))
+        self._high: Array = np.ones(len(self._step))
         matrices = self._matrices(np.arange(len(self._step)))
         while (rough := self._carry(matrices)).any():
             if len(rough) > 20 * len(track.curve) + 20_000:
@@ -83,7 +86,7 @@ class Sweep:
             whole, first, second = (
                 self._collocate(pieces[batch], part, np.eye(n)) for part in ((0, 1), (0, 0.5), (0.5, 1))
             )
-            middle = _MIDDLE[0] * np.eye(n) + np.einsum("s,ksab->kab", _MIDDLE[1:], whole)
+            middle: Array = _MIDDLE[0] * np.eye(n) + np.einsum("s,ksab->kab", _MIDDLE[1:], whole)
             both = second[:, -1] @ first[:, -1]
             matrices[batch] = np.stack([first[:, -1], both, middle - first[:, -1], whole[:, -1] - both], axis=1)
         return matrices
@@ -110,11 +113,10 @@ class Sweep:
                 f"the flow has no finite derivative {system.where(track.modes[step[piece]], x[piece, node])}"
             )
         jacobians *= self._weights * (track.curve.widths[step] * length * (part[1] - part[0]))[:, None, None, None]
-        by_row = jacobians.transpose(0, 3, 1, 2) if self._backward else jacobians.transpose(0, 2, 1, 3)
-        blocks = (-_WEIGHTS[:, None, :, None] * by_row[:, None]).reshape(len(step), _STAGES * n, _STAGES * n)
-        blocks += np.eye(_STAGES * n)
         starts = np.concatenate([np.broadcast_to(start, (len(step), *start.shape[-2:]))] * _STAGES, axis=1)
-        return np.linalg.solve(blocks, starts).reshape(len(step), _STAGES, n, -1)
+        return _solve_stages(jacobians.swapaxes(2, 3) if self._backward else jacobians, starts).reshape(
+            len(step), _STAGES, n, -1
+        )
 
     def dense(self) -> tuple[Curve, Array, Array]:
         """The first column as a curve of time, and for each of its pieces the step and fraction it starts at."""
@@ -133,3 +135,17 @@ class Sweep:
         fractions = 1 - _WITH_START if self._backward else _WITH_START
         values = values.reshape(2 * count, _STAGES + 1, -1) * self._units[:, 0]
         return Curve.through(starts, length * curve.widths[step], fractions, values), step, low
+
+
+def _solve_stages(slopes: Array, starts: Array) -> Array:
+    """For each piece, the Y with Y_i = start + Σ_j weight_ij slopes_j Y_j."""
+    count, n = len(slopes), slopes.shape[-1]
+    size, (rows, columns) = _STAGES * n, np.nonzero(slopes.any(axis=(0, 1)))
+    if n < 24 or len(rows) > n * n / 8:
+        blocks = (-_WEIGHTS[:, None, :, None] * slopes.swapaxes(1, 2)[:, None]).reshape(count, size, size)
+        return np.linalg.solve(blocks + np.eye(size), starts)
+    offsets = n * np.arange(_STAGES)
+    places = [index.ravel() for index in np.broadcast_arrays(offsets[:, None, None] + rows, offsets[:, None] + columns)]
+    entries = (-_WEIGHTS[:, :, None] * slopes[:, None, :, rows, columns]).reshape(count, -1)
+    matrices = (csc_array((values, places), (size, size)) + eye_array(size, format="csc") for values in entries)
+    return np.array([splu(matrix).solve(start) for matrix, start in zip(matrices, starts, strict=True)])

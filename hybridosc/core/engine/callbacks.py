@@ -43,7 +43,7 @@ class Pointers:
         call, inputs = function.call, self._workspace.inputs
 
         def view(address: int) -> Array:
-            return views.setdefault(address, np.frombuffer((ctypes.c_double * function.size).from_address(address)))
+            return views.setdefault(address, np.asarray((ctypes.c_double * function.size).from_address(address)))
 
         while True:
             try:

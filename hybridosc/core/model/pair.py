@@ -14,11 +14,15 @@ from .automaton import Automaton, State, Transition, drives_of
 from .parts import Guard, Mode, Reset, Timed
 
 
+def _kick(values: ArrayLike) -> Array:
+    return finite_array("kick", values)
+
+
 @frozen(eq=False)
 class Pulse:
     """When the sender's transition of this index fires, the receiver's x jumps by the strength times `kick`."""
 
-    kick: Array = field(converter=lambda kick: finite_array("kick", kick))
+    kick: Array = field(converter=_kick)
     transition: int = 0
 
 

@@ -60,14 +60,17 @@ class _Clockwork:
                 raise _refusal(f"mode {self.system.mode_names[mode]!r} goes on switching with it")
             self._require_steady(flow, f"the flow of mode {self.system.mode_names[mode]!r}")
             for transition, level in zip(exits, program.levels[mode].expressions, strict=False):
-                if self._is_of_time_alone(level) and self._settles(
-                    np.sign(self._values([level], self.system.start.x)), 0.0
-                ):
-                    if not slots_in([level]) & {int(symbol.name[1:]) for symbol in self.tape.unlatched_floors}:
-                        continue  # it has fired for the last time
+                if self._has_fired_its_last(level):
+                    continue
                 reset = program.resets[transition].expressions if program.resets[transition] else ()
                 self._require_steady([level, *reset], f"transition {transition}")
         return self.settled_at
+
+    def _has_fired_its_last(self, level: Any) -> bool:
+        repeats = level.free_symbols & set(self.tape.unlatched_floors)  # its pulses could fall between the samples
+        if repeats or not self._is_of_time_alone(level):
+            return False
+        return self._settles(np.sign(self._values([level], self.system.start.x)), 0.0)
 
     def _slots(self, expressions: list[Any]) -> set[int]:
         return slots_in([expression.subs(self.tape.unlatched_floors) for expression in expressions])

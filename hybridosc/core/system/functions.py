@@ -38,7 +38,7 @@ class Function(ABC):
             return self(moved)
 
         with np.errstate(all="ignore"):
-            step = 2.0 ** np.round(np.log2(step))  # a power of two is added without rounding
+            step = float(2.0 ** np.round(np.log2(step)))  # a power of two is added without rounding
             behind, ahead = shifted(-step), shifted(step)
             near = (ahead - behind) / (2 * step)
             far = (shifted(2 * step) - shifted(-2 * step)) / (4 * step)

@@ -79,5 +79,5 @@ def traced_program(methods: Methods, inputs: Array, clock_edges: dict[int, Array
         width, floors = len(tape.values), tape.unlatched_floors
         return [None if expressions is None else TracedFunction(expressions, width, floors) for expressions in group]
 
-    groups = (compiled(group) for group in (flows, levels, conditions, resets))
-    return Program(*groups, inputs=np.array(tape.values), switches=switches, tape=tape)  # type: ignore[misc]
+    inputs = np.array(tape.values)
+    return Program(compiled(flows), compiled(levels), compiled(conditions), compiled(resets), inputs, switches, tape)

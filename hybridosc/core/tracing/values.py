@@ -64,7 +64,7 @@ class Traced:
     __pos__ = conjugate = _unary(lambda a: a)
     __lt__, __le__ = _comparison(se.Lt), _comparison(se.Le)
     __gt__, __ge__ = _comparison(se.Gt), _comparison(se.Ge)
-    __eq__, __ne__ = _comparison(se.Eq), _comparison(se.Ne)  # type: ignore[assignment]
+    __eq__, __ne__ = _comparison(se.Eq), _comparison(se.Ne)
 
     # NumPy looks these up by name on the items of an object array.
     sin, cos, tan = _unary(se.sin), _unary(se.cos), _unary(se.tan)

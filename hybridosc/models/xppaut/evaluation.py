@@ -44,7 +44,8 @@ class Evaluator:
             return local[node.name] if node.name in local else self.named(node)
         if node.name in ("if", "sum", "shift"):
             _require_count(node, 2 if node.name == "shift" else 3)
-            return {"if": self.branch, "sum": self._sum, "shift": self._shift}[node.name](node, local, *node.arguments)
+            forms: dict[str, Callable[..., Any]] = {"if": self.branch, "sum": self._sum, "shift": self._shift}
+            return forms[node.name](node, local, *node.arguments)
         return self._call(node, [self.value(argument, local) for argument in node.arguments], local)
 
     def named(self, node: Name) -> Any:
