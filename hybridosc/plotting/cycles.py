@@ -72,6 +72,10 @@ def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None
         )
         line.set(array=(phases[:-1] + phases[1:]) / 2, clim=(0, cycle.period))
         ax.add_collection(line)
+        middle = len(points) // 3
+        ax.annotate(
+            "", points[middle + 1], points[middle], arrowprops={"arrowstyle": "-|>", "color": INK, "mutation_scale": 18}
+        )
     for before, after in jumps_between(stretches, is_periodic=True):
         dashed_arrow(ax, before[-2:], np.append(before[0], after[1:])[-2:])
     ax.set(xlabel=names[-2], ylabel=names[-1])

@@ -211,3 +211,36 @@ def test_a_pickled_cycle_can_be_analysed_further(glued):
 def test_a_long_sparse_chain():
     automaton = model(lambda x: [*circle()(x) + np.array([0.1 * x[-1], 0]), *(30 * (x[1:-1] - x[2:]))], [1] + [0] * 29)
     assert_direct_matches_adjoint(ho.Shooting().run(automaton), 1e-4, phases=3)
+
+
+def test_kicks_off_a_sliding_mode_may_be_one_sided():
+    # With no direction, the guard catches a slip that starts faster than the belt, and the mass is carried off.
+    brake = ho.load_model("stick_slip")
+    either_way = [evolve(transition, guard=evolve(transition.guard, direction=0)) for transition in brake.transitions]
+    assert_direct_matches_adjoint(ho.Shooting().run(evolve(brake, transitions=either_way)))
+
+
+def test_many_corners_on_a_sensitive_orbit():
+    """A pendulum that bounces on a soft stop, and is thrown back each time its store has run down."""
+
+    def flow(x):
+        return [x[1], -0.3 * x[1] - 1 + 0.002 / x[0] ** 2, -0.05 * np.abs(x[1]) - 0.01]
+
+    prc = ho.AdjointPRC().run(model(flow, [1, 0, 1], (guard(lambda x: x[2], -1), lambda x: [1.0, 0.0, 1.0])))
+    assert prc.residuals["normalisation"] < 1e-7
+    assert_direct_matches_adjoint(prc.cycle)
+
+
+@pytest.mark.parametrize("root", [np.sqrt, math.sqrt])
+def test_a_flow_that_ends_at_its_guard(root):
+    prc = ho.AdjointPRC().run(
+        model(lambda x: [1 + root(1 - x[0])], [0], (guard(lambda x: x[0] - 1, +1), lambda x: [0]))
+    )
+    assert (*prc(0.0), *prc(0.0, side="before")) == pytest.approx((0.5, 1), abs=1e-5)
+
+
+def test_kicks_grow_where_a_variable_hardly_swings():
+    def flow(x):  # x2 swings by 1e-9, and acts on x0 at full strength
+        return [*circle()(x) + np.array([x[2], 0]), 1e-8 * x[0] - x[2]]
+
+    assert_direct_matches_adjoint(ho.Shooting().run(model(flow, [1, 0, 0])))

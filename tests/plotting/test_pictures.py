@@ -35,7 +35,7 @@ def test_a_cycle_has_dashed_arrows_and_no_line_across_its_jumps(glued):
     ax = glued.cycle.plot(axes())
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("x", "y")
     assert np.abs(np.diff(segments(ax), axis=1)).max() < 0.1
-    arrows = [(*arrow.xyann, *arrow.xy) for arrow in ax.texts if arrow.arrowprops["linestyle"] == "--"]
+    arrows = [(*arrow.xyann, *arrow.xy) for arrow in ax.texts if arrow.arrowprops.get("linestyle") == "--"]
     assert np.array(arrows) == pytest.approx(np.array([[-1, 0, -0.5, 0], [0.5, 0, 1, 0]]), abs=1e-8)
     colours = ax.collections[0].get_cmap()
     assert colours(0.0) == pytest.approx(colours(1.0), abs=0.1)

@@ -9,6 +9,7 @@ from ...core.arrays import Array, read_only
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Monodromy
+from ...core.derivatives.propagation import CLEAN, TOLERANCES
 from ...core.errors import UnstableCycleError
 from ...core.results.result import Result
 from ..base import Analysis, require_small, settings_of
@@ -77,8 +78,11 @@ def linearise(cycle: LimitCycle) -> tuple[Derivatives, Monodromy]:
     orbit = orbit_of(cycle)
     derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale)
     closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
-    monodromy = Monodromy.of(derivatives, orbit.track)
-    growth = np.abs(monodromy.multipliers).max(initial=1)
+    for tolerance in TOLERANCES:
+        monodromy = Monodromy.of(derivatives, orbit.track, tolerance)
+        growth = np.abs(monodromy.multipliers).max(initial=1)
+        if monodromy.defect < CLEAN * growth:
+            break
     require_small({"trivial multiplier": monodromy.defect}, 1e-5 * growth, ADVICE)
     return derivatives, monodromy
 

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...core.curves import PeriodicCurve
 from ...core.derivatives.along import rates_along
 from ...core.derivatives.monodromy import Monodromy
-from ...core.derivatives.propagation import Sweep
+from ...core.derivatives.propagation import CLEAN, TOLERANCES, Sweep
 from ..base import Analysis, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..cycle.stability import ADVICE, linearise, require_stable
@@ -38,15 +38,18 @@ class AdjointPRC(Analysis):
         derivatives, monodromy = linearise(cycle)
         require_stable(np.abs(monodromy.multipliers).max(initial=0))
         start = _left_eigenvector(monodromy, orbit.scale)
-        sweep = Sweep(derivatives, orbit.track, monodromy.saltations, start[:, None], backward=True)
-        curve, steps, fractions = sweep.dense()
+        for tolerance in TOLERANCES:
+            sweep = Sweep(derivatives, orbit.track, monodromy.saltations, start[:, None], tolerance, backward=True)
+            curve, steps, fractions = sweep.dense()
 
-        values = curve.at(np.arange(len(curve)), 0.0)
-        terms = values * rates_along(derivatives.system, orbit.track, steps, fractions)
-        drift = np.nan_to_num(np.abs(terms.sum(axis=1) - 1))
-        periodicity = np.abs((sweep.end[:, 0] - start) * orbit.scale).max() / np.abs(values * orbit.scale).max()
-        # Where large terms of Z·F cancel, as in a relaxation jump, their sum cannot be better than they are.
-        relative_drift = np.max(drift / np.fmax(1, np.abs(terms).sum(axis=1)))
+            values = curve.at(np.arange(len(curve)), 0.0)
+            terms = values * rates_along(derivatives.system, orbit.track, steps, fractions)
+            drift = np.nan_to_num(np.abs(terms.sum(axis=1) - 1))
+            periodicity = np.abs((sweep.end[:, 0] - start) * orbit.scale).max() / np.abs(values * orbit.scale).max()
+            # Where large terms of Z·F cancel, as in a relaxation jump, their sum cannot be better than they are.
+            relative_drift = np.max(drift / np.fmax(1, np.abs(terms).sum(axis=1)))
+            if max(periodicity, relative_drift) < CLEAN:
+                break
         require_small({"periodicity": periodicity, "normalisation (Z·F = 1)": relative_drift}, 1e-5, ADVICE)
 
         breaks = np.searchsorted(steps, orbit.curve.breaks)

@@ -20,6 +20,9 @@ from ..cycle.newton import in_plane
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..cycle.stability import require_stable
 
+# Two kicks, in units of a kick's size: either side of the cycle if there is room, else both on one side.
+STENCILS = ((-1, 1), (1, 2), (-1, -2))
+
 
 @frozen(eq=False)
 class PhaseMeter:
@@ -67,19 +70,20 @@ class PhaseMeter:
         def follow(kick: Array | float) -> tuple[float, Array]:
             return self._measure(run, section.mode, section.point + kick, radius, turns), run.x
 
-        unkicked, _ = follow(0.0)
+        unkicked, centre = follow(0.0)
         for k, direction in enumerate(basis.T * section.scale):
-            for kick in min(1e-5, radius / 100) * 0.1 ** np.arange(5):
-                (ahead, x_ahead), (behind, x_behind) = follow(kick * direction), follow(-kick * direction)
-                gained, lost = wrap_signed(np.array([ahead - unkicked, unkicked - behind]), self.period)
-                shifts[k], remains[k] = (
-                    (gained + lost) / (2 * kick),
-                    basis.T @ ((x_ahead - x_behind) / section.scale) / (2 * kick),
-                )
-                if is_linear(gained, lost, self.period):
+            for size in min(1e-5, radius / 100) * 0.1 ** np.arange(5):
+                # Off a sliding mode, one side may never come back.
+                for kicks in np.array(STENCILS) * size:
+                    phases, ends = zip(*(follow(kick * direction) for kick in kicks), strict=True)
+                    if np.isfinite(gains := wrap_signed(np.array(phases) - unkicked, self.period)).all():
+                        break
+                if is_linear(kicks, gains, self.period):
                     break
             else:
                 raise AccuracyError("even for the weakest kicks the shift in phase is not linear in the kick")
+            shifts[k] = slope_at_zero(kicks, gains)
+            remains[k] = basis.T @ (slope_at_zero(kicks, np.array(ends) - centre) / section.scale)
         return basis @ np.linalg.solve(np.eye(len(shifts)) - remains, shifts) / section.scale
 
     def new_run(self) -> Run:
@@ -113,9 +117,16 @@ class PhaseMeter:
         return np.array(map_members(partial(_measure_batch, self), members, self.system, executor, description))
 
 
-def is_linear(shift: float, same_if_linear: float, period: float) -> bool:
-    """Whether a shift in phase is small, and agrees with what another kick makes of it."""
-    return abs(shift - same_if_linear) <= 3e-3 * abs(shift) + 1e-8 * period and abs(shift) < 1e-3 * period
+def is_linear(kicks: Array, shifts: Array, period: float) -> bool:
+    """Whether the shifts in phase from two kicks are small, and in proportion to them."""
+    miss = abs(shifts[0] - shifts[1] * kicks[0] / kicks[1])
+    return bool(miss <= 3e-3 * abs(shifts[0]) + 1e-8 * period and abs(shifts[0]) < 1e-3 * period)
+
+
+def slope_at_zero(kicks: Array, effects: Array) -> Any:
+    """Of the parabola through the origin and two (kick, effect) points."""
+    a, b = kicks
+    return (b * effects[0] / a - a * effects[1] / b) / (b - a)
 
 
 def _measure_batch(meter: PhaseMeter, members: Array) -> list[float]:

@@ -14,10 +14,8 @@ from ...core.engine.run import Run
 from ...core.errors import AccuracyError
 from ..cycle.orbit import Orbit
 from ..cycle.shooting import LimitCycle, orbit_of
-from .asymptotic import PhaseMeter, is_linear
+from .asymptotic import STENCILS, PhaseMeter, is_linear, slope_at_zero
 
-# Two kicks, in units of the kick's size: either side of the cycle if there is room, else both on one side.
-_STENCILS = ((-1, 1), (1, 2), (-1, -2))
 _CLEARANCE = 1e-7  # of a step: a state exactly on a guard would not fire it
 
 
@@ -33,23 +31,25 @@ class Kicker:
     def of(cls, cycle: LimitCycle, kick: float) -> "Kicker":
         orbit = orbit_of(cycle)
         kicker = cls(PhaseMeter.of(cycle, 100 * kick, max(orbit.tolerance, 1e-12)), orbit, kick * orbit.scale)
-        swings = np.ptp(orbit.track.curve.coefficients[:, 0], axis=0) > 1e-3 * orbit.scale
-        run = kicker.meter.new_run()
-        return evolve(
-            kicker,
-            sizes=np.array([kicker.sizes[i] if swings[i] else kicker._audible(run, i) for i in range(len(swings))]),
-        )
+        return evolve(kicker, sizes=kicker._audible_sizes())
 
-    def _audible(self, run: Run, variable: int) -> float:
-        """A variable that is constant on the cycle has no size to go by, so grow its kick until it shows."""
-        section, size = self.orbit.section, self.sizes[variable]
-        unkicked = self.meter.measure(run, section.mode, section.point)
-        for _ in range(2):
-            phase = self.meter.measure(run, section.mode, section.point + 10 * size * np.eye(len(self.sizes))[variable])
-            if not abs(wrap_signed(phase - unkicked, self.meter.period)) < 1e-7 * self.meter.period:
-                break
-            size *= 10
-        return size
+    def _audible_sizes(self) -> Array:
+        """A variable's swing can be far below what it takes to move the phase, so grow its kick until that shows."""
+        meter, track, sizes, run = self.meter, self.orbit.track, self.sizes.copy(), self.meter.new_run()
+        steps, _ = track.curve.locate(meter.period * np.array([0.17, 0.54, 0.83]))
+        places = [(int(track.modes[step]), track.curve.at(step, 0.5)) for step in steps]
+        unkicked = [meter.measure(run, *place) for place in places]
+
+        def is_silent(kick: Array) -> bool:
+            shifts = (
+                meter.measure(run, mode, x + kick) - phase for (mode, x), phase in zip(places, unkicked, strict=True)
+            )
+            return all(abs(wrap_signed(shift, meter.period)) < 1e-6 * meter.period for shift in shifts)
+
+        for variable, direction in enumerate(np.eye(len(sizes))):
+            while sizes[variable] < 1e8 * self.sizes[variable] and is_silent(30 * sizes[variable] * direction):
+                sizes[variable] *= 30
+        return sizes
 
     def measure(self, phases: Array, side: Side, executor: Executor | None) -> tuple[Array, Array]:
         """Z and F at the phases."""
@@ -70,11 +70,15 @@ class Kicker:
         unkicked = self.meter.measure(run, mode, row[:n])
 
         def slope(variable: int) -> float:
-            for a, b in self._kicks(mode, row, variable):
-                phases = [self.meter.measure(run, mode, row[:n] + kick * np.eye(n)[variable]) for kick in (a, b)]
-                by_a, by_b = wrap_signed(np.array(phases) - unkicked, period) / (a, b)
-                if is_linear(by_a * a, by_b * a, period):
-                    return (b * by_a - a * by_b) / (b - a)
+            size, least = 10 * self.sizes[variable], 1e-11 * self.orbit.scale[variable]
+            while (size := size / 10) > least:
+                for kicks in self._clear_kicks(mode, row, variable, size):
+                    phases = [self.meter.measure(run, mode, row[:n] + kick * np.eye(n)[variable]) for kick in kicks]
+                    shifts = wrap_signed(np.array(phases) - unkicked, period)
+                    if is_linear(kicks, shifts, period):
+                        return slope_at_zero(kicks, shifts)
+                    if np.isfinite(shifts).all():  # else one side never came back, as off a sliding mode
+                        break
             raise AccuracyError(
                 f"no kick to {self.meter.system.automaton.variables[variable]} gives a shift in phase "
                 f"that is linear in it, {self.meter.system.where(mode, row)}. The phase may have no slope."
@@ -82,17 +86,14 @@ class Kicker:
 
         return [slope(variable) for variable in range(n)]
 
-    def _kicks(self, mode: int, row: Array, variable: int) -> Iterator[tuple[float, float]]:
-        """Ever smaller pairs of kicks that take the state across no guard or switch."""
+    def _clear_kicks(self, mode: int, row: Array, variable: int, size: float) -> Iterator[Array]:
+        """The pairs of kicks that take the state across no guard or switch."""
         levels = self.meter.system.program.levels[mode]
-        here = levels.at(row)
-        for size in self.sizes[variable] * 0.1 ** np.arange(7):
-            for stencil in _STENCILS:
-                rows = np.array([row, row])
-                rows[:, variable] += size * np.array(stencil)
-                if not np.any(levels(rows) * here < 0):
-                    yield size * stencil[0], size * stencil[1]
-                    break
+        for kicks in size * np.array(STENCILS):
+            rows = np.array([row, row])
+            rows[:, variable] += kicks
+            if not np.any(levels(rows) * levels.at(row) < 0):
+                yield kicks
 
 
 def _measure_batch(kicker: Kicker, places: Array) -> list[list[float]]:

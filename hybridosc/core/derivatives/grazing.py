@@ -82,16 +82,22 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
 
 
 def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction: int, spread: float) -> Approach:
-    system, widths = derivatives.system, track.curve.widths
-    last = (junction - 1) % len(widths)
-    # The last step may be a sliver, too short to show any curvature.
-    first = last - 1 if widths[last] < 0.1 * widths[last - 1] and last not in track.junctions else last
-    earlier, row = rows_along(system, track, np.array([first, last]), np.array([0.0, 1.0]))
-    lapse = widths[last] + (widths[first] if first != last else 0.0)
+    system, count = derivatives.system, len(track.curve)
+    last, levels = (junction - 1) % count, system.program.levels[watcher.mode]
+    (row,) = rows_along(system, track, last, 1.0)
+    level_now = levels.at(row)[watcher.column]
+    # The last steps may be slivers, too short to show any curvature, so go back until the level has moved.
+    lapse = 0.0
+    for step in ((last - np.arange(count)) % count).tolist():
+        lapse += track.curve.widths[step]
+        level_then = levels(rows_along(system, track, step, 0.0))[0, watcher.column]
+        if abs(level_then - level_now) > 1e-6 * spread or step in track.junctions:
+            break
     rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
-    level_then, level_now = system.program.levels[watcher.mode](np.array([earlier, row]))[:, watcher.column]
     bend = abs(level_then - level_now + rate * lapse)
     margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-16)
+    if np.isnan(margin) or (lapse < 1e-9 * track.duration and abs(level_then - level_now) < 1e-9 * spread):
+        margin = np.inf  # the flow ends at the guard, or another event came at the same moment
     return Approach(float(margin), True, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
 
 

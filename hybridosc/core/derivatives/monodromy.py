@@ -10,7 +10,7 @@ from ..errors import AccuracyError
 from .along import rates_along
 from .hidden_jumps import require_no_hidden_jump
 from .local import Derivatives
-from .propagation import Sweep
+from .propagation import TOLERANCES, Sweep
 from .saltation import saltations
 
 
@@ -28,11 +28,11 @@ class Monodromy:
     multipliers: Array
 
     @classmethod
-    def of(cls, derivatives: Derivatives, track: Track) -> "Monodromy":
+    def of(cls, derivatives: Derivatives, track: Track, tolerance: float = TOLERANCES[0]) -> "Monodromy":
         require_no_hidden_jump(derivatives.system, track)
         scale, jumps = derivatives.scale, saltations(derivatives, track)
         with np.errstate(all="ignore"):
-            matrix = Sweep(derivatives, track, jumps, np.diag(scale)).end / scale
+            matrix = Sweep(derivatives, track, jumps, np.diag(scale), tolerance).end / scale
         if not np.abs(matrix * scale / scale[:, None]).max() < 1e100:
             raise AccuracyError("the monodromy matrix overflows: the orbit is too unstable to be linearised")
         unitless = matrix * scale / scale[:, None]

@@ -13,17 +13,21 @@ from scipy.special import roots_jacobi
 from ..arrays import Array
 from ..curves import Curve
 from ..engine.track import Track
-from ..errors import AccuracyError, ModelError
+from ..errors import ModelError
 from .local import Derivatives
 
 _STAGES = 6
 _NODES = np.append((1 + roots_jacobi(_STAGES - 1, 1, 0)[0]) / 2, 1.0)
 _LAGRANGE = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _STAGES - 1))
 _WEIGHTS = chebyshev.chebval(2 * _NODES - 1, chebyshev.chebint(_LAGRANGE, lbnd=-1, scl=0.5)).T
+_TO_START = np.asarray(chebyshev.chebval(-1.0, _LAGRANGE))
 _WITH_START = np.append(0.0, _NODES)
 _MIDDLE = np.asarray(chebyshev.chebval(0.0, np.linalg.inv(chebyshev.chebvander(2 * _WITH_START - 1, _STAGES))))
 
-_TOLERANCE = 1e-9  # of a whole piece; its halves, which are what is used, are far better
+# Of a whole piece. Its halves are what is used, and are far better unless the flow has a corner there, so the
+# second tolerance is tried only if the first leaves a residual.
+TOLERANCES = (1e-9, 1e-13)
+CLEAN = 1e-7
 _MOST_HALVINGS = 40
 _BATCH = 4_000_000  # numbers in the linear systems that are solved together
 
@@ -35,9 +39,15 @@ class Sweep:
     """
 
     def __init__(
-        self, derivatives: Derivatives, track: Track, saltations: dict[int, Array], start: Array, backward: bool = False
+        self,
+        derivatives: Derivatives,
+        track: Track,
+        saltations: dict[int, Array],
+        start: Array,
+        tolerance: float,
+        backward: bool = False,
     ) -> None:
-        self._derivatives, self._track, self._backward = derivatives, track, backward
+        self._derivatives, self._track, self._tolerance, self._backward = derivatives, track, tolerance, backward
         scale = derivatives.scale
         self._weights = scale / scale[:, None]  # units are divided out, so that errors can be compared
         self._units = 1 / scale[:, None] if backward else scale[:, None]
@@ -48,8 +58,8 @@ class Sweep:
         self._high: Array = np.ones(len(self._step))
         matrices = self._matrices(np.arange(len(self._step)))
         while (rough := self._carry(matrices)).any():
-            if len(rough) > 20 * len(track.curve) + 20_000:
-                raise AccuracyError("the linearised flow cannot be resolved: the model's derivatives are too rough")
+            if len(rough) > 4 * len(track.curve) + 20_000:
+                break  # the derivatives are too noisy for this tolerance; the residuals will tell if that matters
             counts = 1 + rough
             second = np.cumsum(counts)[rough] - 1
             self._step, self._low, self._high = (np.repeat(a, counts) for a in (self._step, self._low, self._high))
@@ -76,47 +86,45 @@ class Sweep:
         self.end = value * self._units
         errors = np.abs(matrices[:, 2:] @ self._entering[:, None]).max(axis=(1, 2, 3))
         sizes = np.abs(self._entering).max(axis=(1, 2))
-        return (errors > _TOLERANCE * sizes) & (self._high - self._low > 2.0**-_MOST_HALVINGS)
+        return (errors > self._tolerance * sizes) & (self._high - self._low > 2.0**-_MOST_HALVINGS)
 
     def _matrices(self, pieces: Array) -> Array:
-        """For each piece: the maps over its first half and over all of it, and the errors of one long step."""
+        """For each piece: the maps over its first half and over all of it, and three measures of its error."""
         n = len(self._weights)
-        matrices = np.empty((len(pieces), 4, n, n))
+        matrices = np.empty((len(pieces), 5, n, n))
         for batch in self._batches(len(pieces)):
-            whole, first, second = (
-                self._collocate(pieces[batch], part, np.eye(n)) for part in ((0, 1), (0, 0.5), (0.5, 1))
-            )
-            middle: Array = _MIDDLE[0] * np.eye(n) + np.einsum("s,ksab->kab", _MIDDLE[1:], whole)
+            slopes = self._slopes(pieces[batch], np.concatenate([_NODES, _NODES / 2, (1 + _NODES) / 2, [1e-9]]))
+            at_whole, at_first, at_second, at_start = np.split(slopes, _STAGES * np.arange(1, 4), axis=1)
+            whole, first, second = (_collocate(a, np.eye(n)) for a in (at_whole, at_first / 2, at_second / 2))
+            middle = _MIDDLE[0] * np.eye(n) + np.einsum("s,ksab->kab", _MIDDLE[1:], whole)
             both = second[:, -1] @ first[:, -1]
-            matrices[batch] = np.stack([first[:, -1], both, middle - first[:, -1], whole[:, -1] - both], axis=1)
+            errors = middle - first[:, -1], whole[:, -1] - both, _unseen_corner(at_start[:, 0], at_whole, at_first)
+            matrices[batch] = np.stack([first[:, -1], both, *errors], axis=1)
         return matrices
 
     def _batches(self, count: int) -> list[slice]:
         length = max(1, _BATCH // (_STAGES * len(self._weights)) ** 2)
         return [slice(first, first + length) for first in range(0, count, length)]
 
-    def _collocate(self, pieces: Array, part: tuple[float, float], start: Array) -> Array:
-        """Values at the nodes of a part of each piece, counted in the direction of travel."""
+    def _slopes(self, pieces: Array, shares: Array) -> Array:
+        """The unitless Jacobian times each piece's duration, at shares of it counted in the direction of travel."""
         system, track, n = self._derivatives.system, self._track, len(self._weights)
         step, length = self._step[pieces], self._high[pieces] - self._low[pieces]
-        along = length[:, None] * (part[0] + (part[1] - part[0]) * _NODES)
+        along = length[:, None] * shares
         fractions = self._high[pieces, None] - along if self._backward else self._low[pieces, None] + along
         x = track.curve.at(step[:, None], fractions)
-        jacobians = np.empty((len(step), _STAGES, n, n))
+        jacobians = np.empty((len(step), len(shares), n, n))
         for mode in np.unique(track.modes[step]):
             here = track.modes[step] == mode
-            rows = system.rows(x[here].reshape(-1, n), np.repeat(track.latches[step[here]], _STAGES, axis=0))
-            jacobians[here] = self._derivatives.of_flow(mode, rows).reshape(-1, _STAGES, n, n)
+            rows = system.rows(x[here].reshape(-1, n), np.repeat(track.latches[step[here]], len(shares), axis=0))
+            jacobians[here] = self._derivatives.of_flow(mode, rows).reshape(-1, len(shares), n, n)
         if not (is_finite := np.isfinite(jacobians).all(axis=(2, 3))).all():
             piece, node = np.argwhere(~is_finite)[0]
             raise ModelError(
                 f"the flow has no finite derivative {system.where(track.modes[step[piece]], x[piece, node])}"
             )
-        jacobians *= self._weights * (track.curve.widths[step] * length * (part[1] - part[0]))[:, None, None, None]
-        starts = np.concatenate([np.broadcast_to(start, (len(step), *start.shape[-2:]))] * _STAGES, axis=1)
-        return _solve_stages(jacobians.swapaxes(2, 3) if self._backward else jacobians, starts).reshape(
-            len(step), _STAGES, n, -1
-        )
+        jacobians *= self._weights * (track.curve.widths[step] * length)[:, None, None, None]
+        return jacobians.swapaxes(2, 3) if self._backward else jacobians
 
     def dense(self) -> tuple[Curve, Array, Array]:
         """The first column as a curve of time, and for each of its pieces the step and fraction it starts at."""
@@ -125,7 +133,7 @@ class Sweep:
         for batch in self._batches(count):
             entering = self._entering[batch, :, :1]
             for half, start in enumerate((entering, self._first_halves[batch] @ entering)):
-                stages = self._collocate(np.arange(count)[batch], (half / 2, half / 2 + 0.5), start)
+                stages = _collocate(self._slopes(np.arange(count)[batch], (half + _NODES) / 2) / 2, start)
                 values[batch, 1 - half if self._backward else half] = np.concatenate([start[:, None], stages], 1)[
                     ..., 0
                 ]
@@ -137,15 +145,27 @@ class Sweep:
         return Curve.through(starts, length * curve.widths[step], fractions, values), step, low
 
 
-def _solve_stages(slopes: Array, starts: Array) -> Array:
-    """For each piece, the Y with Y_i = start + Σ_j weight_ij slopes_j Y_j."""
+def _unseen_corner(at_start: Array, at_whole: Array, at_first: Array) -> Array:
+    """The error from a corner of the flow that lies before the first node, where no collocation sees it.
+
+    A smooth Jacobian is extrapolated to the start far better from the first half than from the whole.
+    """
+    from_whole, from_first = (np.einsum("s,ksab->kab", _TO_START, at) - at_start for at in (at_whole, at_first))
+    stiffness = 1 + np.abs(at_start).max(axis=(1, 2), keepdims=True)
+    return np.where(np.abs(from_first) > np.abs(from_whole) / 2, from_first, 0) * _NODES[0] / (2 * stiffness)
+
+
+def _collocate(slopes: Array, start: Array) -> Array:
+    """For each piece, the values Y at its nodes: Y_i = start + Σ_j weight_ij slopes_j Y_j."""
     count, n = len(slopes), slopes.shape[-1]
+    starts = np.concatenate([np.broadcast_to(start, (count, *start.shape[-2:]))] * _STAGES, axis=1)
     size, (rows, columns) = _STAGES * n, np.nonzero(slopes.any(axis=(0, 1)))
     if n < 24 or len(rows) > n * n / 8:
         blocks = (-_WEIGHTS[:, None, :, None] * slopes.swapaxes(1, 2)[:, None]).reshape(count, size, size)
-        return np.linalg.solve(blocks + np.eye(size), starts)
+        return np.linalg.solve(blocks + np.eye(size), starts).reshape(count, _STAGES, n, -1)
     offsets = n * np.arange(_STAGES)
     places = [index.ravel() for index in np.broadcast_arrays(offsets[:, None, None] + rows, offsets[:, None] + columns)]
     entries = (-_WEIGHTS[:, :, None] * slopes[:, None, :, rows, columns]).reshape(count, -1)
     matrices = (csc_array((values, places), (size, size)) + eye_array(size, format="csc") for values in entries)
-    return np.array([splu(matrix).solve(start) for matrix, start in zip(matrices, starts, strict=True)])
+    solutions = [splu(matrix).solve(right) for matrix, right in zip(matrices, starts, strict=True)]
+    return np.reshape(solutions, (count, _STAGES, n, -1))

@@ -65,6 +65,10 @@ class _Meeting:
         entries = np.concatenate([np.flatnonzero(track.events.steps == junction) for junction in junctions])
         self.mode = int(track.modes[junctions[0] - 1])
         (self.row,) = self.system.rows(track.events.before[entries[:1]], track.latches[junctions[0] - 1])
+        if not np.isfinite(self.system.program.flows[self.mode].at(self.row)).all():  # it ends at its guard
+            self.row[: self.system.size] -= (
+                1e-15 * self.scale * np.sign(track.curve.derivative().at(junctions[0] - 1, 1.0))
+            )
         self.final_latches = track.latches[junctions[-1] % len(track.curve)]
         self.crossings: list[_Crossing] = []
         for entry in entries:

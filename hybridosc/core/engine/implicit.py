@@ -11,7 +11,9 @@ from .workspace import END, Workspace
 
 
 class ImplicitStepper:
-    def __init__(self, system: System, workspace: Workspace) -> None:
+    def __init__(self, system: System, workspace: Workspace, tolerance: float) -> None:
+        # Radau estimates the error of a method two orders below its own, so it overshoots a tolerance.
+        self._relative_tolerance = tolerance**0.75
         self._system = system
         self._w = workspace
         self._r = workspace.run[0]
@@ -37,11 +39,6 @@ class ImplicitStepper:
         r["h_taken"] = r["h_limit"] if solver.status == "finished" else solver.step_size
         r["h"], r["has_step"] = solver.h_abs, True
         return True
-
-    @property
-    def _relative_tolerance(self) -> float:
-        # Radau estimates the error of a method two orders below its own, so it overshoots a tolerance.
-        return float(self._r["tolerance"]) ** 0.75
 
     def _absolute_tolerance(self, jacobian: Array, h: float) -> Array:
         w = self._w

@@ -43,10 +43,10 @@ class Pacer:
         elif self._system.engine == "scipy":
             r["is_implicit"] = True
         elif r["is_implicit"]:
-            pays = h * self._fastest_rate() > 3 * self._break_even
+            pays = h * np.abs(self._eigenvalues()).max() > 3 * self._break_even
             self._patience = 1 if pays else 2 * self._patience
             r["is_implicit"] = pays
-        elif motion * self._break_even * self._patience < 4e-3 and h * self._fastest_rate() > 0.3:
+        elif motion * self._break_even * self._patience < 4e-3 and self._is_held_back(h):
             r["is_implicit"] = True
         self.next_look = int(r["steps"]) + (IMPLICIT_INTERVAL if r["is_implicit"] else self._interval)
 
@@ -63,8 +63,13 @@ class Pacer:
     def _rates(self, x: Array) -> Array:
         return self._system.program.flows[self._r["mode"]](self._rows(x))[0]
 
-    def _fastest_rate(self) -> float:
-        return float(np.abs(np.linalg.eigvals(jacobian_at(self._system, self._w, self._rows(self._w.x)))).max())
+    def _eigenvalues(self) -> Array:
+        return np.linalg.eigvals(jacobian_at(self._system, self._w, self._rows(self._w.x)))
+
+    def _is_held_back(self, h: float) -> bool:
+        """Whether a fast decay, or the explicit method's stability, sets the step. A small ringing does not count."""
+        eigenvalues = h * self._eigenvalues()
+        return bool(eigenvalues.real.min() < -0.3 or np.abs(eigenvalues).max() > 3)
 
     def _jumps_just_ahead(self, rates: Array, h: float) -> bool:
         """Whether a rate turns round a few steps ahead, and by as much as ten times further on."""

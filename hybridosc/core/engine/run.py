@@ -57,7 +57,10 @@ class Run:
         self._r = r = w.run[0]
         self._pointers = Pointers(w)
         fill_tables(w, system, self._pointers)
-        r["size"], r["tolerance"], r["max_step"] = system.size, tolerance, system.automaton.max_step
+        r["size"], r["max_step"], self._tolerance = system.size, system.automaton.max_step, tolerance
+        # The explicit method's estimate of its error assumes a smooth flow, and is far too low at a corner.
+        has_corners = system.program.tape is not None and system.program.tape.has_corners
+        r["tolerance"] = max(tolerance / 1000, 1e-15) if has_corners else tolerance
         r["epoch"], r["clock_rate"] = system.frozen_time or 0.0, system.frozen_time is None
         r["keeps_steps"], r["keeps_events"] = keeps_steps, keeps_events or keeps_steps
         r["section_mode"] = r["turned_back"] = -1
@@ -89,7 +92,7 @@ class Run:
         self._step_rows: list[Array] = []
         self._event_rows: list[Array] = []
         self._pacer = Pacer(self.system, w)
-        self._implicit = ImplicitStepper(self.system, w)
+        self._implicit = ImplicitStepper(self.system, w, self._tolerance)
         self._has_warned = False
         return self
 
@@ -209,7 +212,7 @@ class Run:
     @property
     def effort(self) -> int:
         """The steps so far, each weighed by how many native steps of a small model it costs."""
-        each = max(1, self.system.size // 8) * (1 if self.system.is_traced else 25)
+        each = max(1, self.system.size // 3) + (0 if self.system.is_traced else 24)
         return self.steps * each + 25 * self._implicit.steps
 
     @property

@@ -76,8 +76,9 @@ class _Clockwork:
         return slots_in([expression.subs(self.tape.unlatched_floors) for expression in expressions])
 
     def _is_of_time_alone(self, expression: Any) -> bool:
+        """Or constant."""
         slots = self._slots([expression])
-        return self.time in slots and min(slots) == self.time and not slots & set(self.tape.switches)
+        return min(slots, default=self.time) >= self.time and not slots & set(self.tape.switches)
 
     def _values(self, expressions: list[Any], x: Array, latches: int = 1) -> Array:
         rows = self.system.rows(np.tile(x, (len(_TIMES), 1)), np.array(latches))

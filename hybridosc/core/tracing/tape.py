@@ -43,7 +43,9 @@ class Tape:
     def __init__(self, values: Iterable[float], clock_edges: dict[int, Array]) -> None:
         self.values = list(values)
         self.latching = False
+        self.has_corners = False
         self.switches: dict[int, Switch] = {}
+        self.indicators: set[Any] = set()
         self.unlatched_floors: dict[Any, Any] = {}
         self.piece_values: dict[int, dict[int, Array]] = {slot: {} for slot in clock_edges}
         self._clock_edges = clock_edges

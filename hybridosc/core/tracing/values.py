@@ -33,6 +33,14 @@ def _binary(function: Callable[[Any, Any], Any]) -> Callable[["Traced", Any], An
     return method
 
 
+def _corner(operation: Callable[..., "Traced"]) -> Callable[..., "Traced"]:
+    def method(self: "Traced", *other: Any) -> "Traced":
+        self.tape.has_corners |= self.tape.latching
+        return operation(self, *other)
+
+    return method
+
+
 def _comparison(relation: Callable[[Any, Any], Any]) -> Callable[["Traced", Any], Any]:
     def method(self: "Traced", other: Any) -> Any:
         if isinstance(other, np.ndarray):
@@ -85,9 +93,9 @@ class Traced:
     arctan2, hypot = _binary(se.atan2), _binary(lambda a, b: se.sqrt(a**2 + b**2))
 
     # A corner leaves the value continuous, so it needs no switch.
-    __abs__ = fabs = _unary(lambda a: se.Piecewise((-a, se.Lt(a, 0)), (a, True)))
-    maximum = fmax = _binary(lambda a, b: se.Piecewise((b, se.Lt(a, b)), (a, True)))
-    minimum = fmin = _binary(lambda a, b: se.Piecewise((b, se.Lt(b, a)), (a, True)))
+    __abs__ = fabs = _corner(_unary(lambda a: se.Piecewise((-a, se.Lt(a, 0)), (a, True))))
+    maximum = fmax = _corner(_binary(lambda a, b: se.Piecewise((b, se.Lt(a, b)), (a, True))))
+    minimum = fmin = _corner(_binary(lambda a, b: se.Piecewise((b, se.Lt(b, a)), (a, True))))
 
     def sign(self) -> "Traced":
         return self.truth() * (2 * (self > 0) - 1)
@@ -114,7 +122,8 @@ class Traced:
         return other - self * (other / self).__floor__()
 
     def truth(self) -> "Condition":
-        return self != 0
+        # A condition that was turned into a number needs no second switch.
+        return Condition(self.expression, self.tape) if self.expression in self.tape.indicators else self != 0
 
     def __bool__(self) -> bool:
         return self.tape.decide(self.truth().expression)
@@ -137,8 +146,9 @@ class Condition(Traced):
 
     __slots__ = ()
 
-    def truth(self) -> "Condition":
-        return self
+    def __init__(self, expression: Any, tape: "Tape") -> None:
+        super().__init__(expression, tape)
+        tape.indicators.add(expression)
 
     def __and__(self, other: Any) -> "Condition":
         return Condition(self.expression * self.tape.wrap(other).truth().expression, self.tape)

@@ -151,6 +151,8 @@ NEURON = "par amp=0\nv'=1.2-v+{}\nglobal 1 v-1 {{v=-.5}}"
         ("amp*sin(t)", 1.2),
         ("if(amp)then(t)else(0)", 1.2),
         ("heav(t-50)", 2.2),
+        ("if(t<9&t>1|t<.5)then(t/9)else(1)", 2.2),
+        ("if(heav(t-1)-heav(t-9))then(t)else(0)", 1.2),
         ("heav(t-5)*heav(60-t)*(sin(t)+heav(1-mod(t,2)))", 1.2),
         ("min(t/30,1)+exp(-t)", 2.2),
     ],
