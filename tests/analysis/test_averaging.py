@@ -136,3 +136,14 @@ def test_mistakes_are_named(glued):
     for forcing in (ho.Sinusoid([1]), ho.Windows([1], [(0, 0.5)]), ho.FunctionForcing(lambda *_: [math.nan, 0])):
         with pytest.raises(ho.ModelError, match=r"\.value"):
             ho.Averaging(forcing).run(glued)
+
+
+def test_a_forcing_that_is_gated_by_the_state(glued):
+    def integrand(theta, psi):
+        return glued_z(np.array(theta))[0] * np.sin(TAU * (theta - psi))
+
+    # x > 0.6 holds on the outer half alone, from the switch at 0.75 onwards.
+    gated = ho.FunctionForcing(lambda t, mode, x: [np.sin(TAU * t) * (x[0] > 0.6), 0])
+    coupling = ho.Averaging(gated).run(glued)
+    for psi in (0.1, 0.7):
+        assert coupling(psi) == pytest.approx(quad(integrand, 0.75, 1 - math.asin(0.6) / TAU, (psi,))[0], abs=1e-8)

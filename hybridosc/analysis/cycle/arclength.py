@@ -79,7 +79,7 @@ class Stepper:
                 continue
             if pattern(nudged.system, moved) == pattern(returns.system, lap):
                 return (moved.crossings[-1] - lap.crossings[-1]) / nudge
-        raise StepFailed("the sequence of events changes")
+        raise StepFailed("the smallest change of the parameter destroys the cycle")
 
     def step(self, origin: Point, length: float, land_on: float | None = None) -> Point:
         """The point `length` further along; or, with `land_on`, the one at that parameter."""

@@ -11,7 +11,7 @@ from .phase_function import PhaseFunction
 from .signals import Signal
 
 _BATCH = 400_000  # values of Z that are held at once
-_ADVICE = "List the forcing's jumps in its breakpoints, and give a jump that depends on the state a mode of its own."
+_ADVICE = "List the forcing's jumps in its breakpoints, and avoid a jump that depends on both the state and the time."
 
 
 def correlate(
@@ -23,7 +23,8 @@ def correlate(
     resolution = float(np.clip(10 * response.residuals.get("normalisation", 0.0), 1e-11, 1e-7))
     size, quadrature = integral.choose_rule(resolution)
     cycles, periods = ratio
-    period, switches = response.cycle.period, response.cycle.switch_phases
+    period = response.cycle.period
+    switches = np.append(response.cycle.switch_phases, signal.phase_breaks * period)
     times = np.array([*signal.breaks, *(t for t, _ in signal.impulses)])[:, None] + np.arange(periods)
     corners = distinct_phases(switches[:, None] - times.ravel() * cycles * period / periods, period)
     affordable = int((1e5 if signal.reads_state else 1e6) / integral.nodes)
@@ -56,7 +57,7 @@ class _Integral:
         self.cycles, self.periods = ratio
         self.phase_mesh = smooth_mesh(self.z)
         if signal.reads_state:
-            self.phase_mesh = np.union1d(self.phase_mesh, smooth_mesh(self.orbit.curve))
+            self.phase_mesh = np.union1d(self.phase_mesh, signal.phase_mesh * self.z.period)
         self.time_mesh = np.unique(signal.mesh[:, None] + np.arange(self.periods)) / self.periods
         self.order = 4
 

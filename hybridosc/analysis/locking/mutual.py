@@ -15,9 +15,9 @@ from ..cycle.shooting import LimitCycle, orbit_of
 from ..response.asymptotic import asymptotic_phase
 from ..response.phase_response import PhaseResponse
 from .averaging import PhaseEquation
-from .correlation import correlate, smooth_mesh
+from .correlation import correlate
 from .phase_function import FixedPoint, PhaseFunction
-from .signals import Signal
+from .signals import Signal, signal_of_state
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -161,11 +161,7 @@ def _interaction(
     if isinstance(coupling, Pulse):
         impulses = [(time, coupling.kick / sender.period) for time in _firings(sender, coupling).tolist()]
         silence = Signal(
-            lambda times, *_: np.zeros((len(times), len(coupling.kick))),
-            np.array([0.0, 1.0]),
-            np.zeros(0),
-            impulses,
-            False,
+            lambda times, *_: np.zeros((len(times), len(coupling.kick))), np.array([0.0, 1.0]), np.zeros(0), impulses
         )
         return correlate(response, silence, (1, 1))
     orbit = orbit_of(sender).curve
@@ -178,5 +174,5 @@ def _interaction(
             raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
         return pushes
 
-    signal = Signal(values, smooth_mesh(orbit) / sender.period, sender.switch_phases / sender.period, [], True)
-    return correlate(response, signal, (1, 1))
+    edges = np.unique([0, *sender.switch_phases / sender.period, 1])
+    return correlate(response, signal_of_state(values, edges, [], response.cycle), (1, 1))

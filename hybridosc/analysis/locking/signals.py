@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from ...core.arrays import Array
 from ...core.curves import Curve, PeriodicCurve, distinct_phases, fit
@@ -17,18 +17,27 @@ _SCOUTS = 128  # pieces of the first look for jumps that the forcing does not de
 _MOST_BREAKS = 48
 
 
+Values = Callable[[Array, Array, Array], Array]
+
+
 @frozen(eq=False)
 class Signal:
     """Time is in fractions of the period. `values(times, modes, x)` is smooth between the `mesh` points.
 
-    `breaks` are the times that give Γ corners, and an impulse's weights are per period.
+    `breaks` are the times that give Γ corners, and an impulse's weights are per period. A signal that reads
+    the state has a `phase_mesh` and `phase_breaks` too, in fractions of the cycle.
     """
 
-    values: Callable[[Array, Array, Array], Array]
+    values: Values
     mesh: Array
     breaks: Array
     impulses: list[tuple[float, Array]]
-    reads_state: bool
+    phase_mesh: Array = field(factory=lambda: np.zeros(0))
+    phase_breaks: Array = field(factory=lambda: np.zeros(0))
+
+    @property
+    def reads_state(self) -> bool:
+        return bool(len(self.phase_mesh))
 
 
 def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
@@ -51,25 +60,45 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
     if (table := _table(forcing)) is not None:
         values(np.zeros(1), track.modes[:1], cycle(np.zeros(1)))
         curve = Curve(table.starts / period, table.widths / period, table.coefficients)
-        return Signal(lambda times, *_: curve(times), curve.edges, _breaks(curve, curve.starts), impulses, False)
+        return Signal(lambda times, *_: curve(times), curve.edges, _breaks(curve, curve.starts), impulses)
 
-    modes = np.unique(track.modes)
+    modes, edges = np.unique(track.modes), edges_of(forcing) / period
     try:
-        curve, breaks = _resolve(
-            values, edges_of(forcing) / period, modes, np.array([unreadable_state(size)] * len(modes))
-        )
-    except Exception:  # it reads the state; any fault of its own comes up again below
-        steps = np.unique(
-            [*np.linspace(0, len(track.curve) - 1, 4).astype(int), *(np.argmax(track.modes == mode) for mode in modes)]
-        )
-    else:
+        curve, breaks = _resolve(_at_states(values, modes, np.array([unreadable_state(size)] * len(modes))), edges)
+    except Exception:  # it reads the state; any fault of its own comes up again
+        return signal_of_state(values, edges, impulses, cycle)
 
-        def tabulated(times: Array, of_modes: Array, _: Array) -> Array:
-            return curve(times)[np.arange(len(times)), np.searchsorted(modes, of_modes)]
+    def tabulated(times: Array, of_modes: Array, _: Array) -> Array:
+        return curve(times)[np.arange(len(times)), np.searchsorted(modes, of_modes)]
 
-        return Signal(tabulated, curve.edges, breaks, impulses, False)
-    curve, breaks = _resolve(values, edges_of(forcing) / period, track.modes[steps], track.curve.at(steps, 0.5))
-    return Signal(values, curve.edges, breaks, impulses, True)
+    return Signal(tabulated, curve.edges, breaks, impulses)
+
+
+def signal_of_state(values: Values, edges: Array, impulses: list[tuple[float, Array]], cycle: LimitCycle) -> Signal:
+    """Looks for jumps along the time at a few states, and along the cycle at a few times."""
+    track = orbit_of(cycle).track
+    firsts = np.unique(track.modes, return_index=True)[1]
+    steps = np.union1d(np.linspace(0, len(track.curve) - 1, 5).astype(int), firsts)
+    in_time, breaks = _resolve(_at_states(values, track.modes[steps], track.curve.at(steps, 0.5)), edges)
+    middles = in_time.starts + in_time.widths / 2
+    strongest = middles[np.argmax(np.abs(in_time(middles)).max(axis=(1, 2)))]
+    times = np.array([strongest, 0.137, 0.373, 0.755])
+
+    def at_times(fractions: Array) -> Array:
+        step, fraction = track.curve.locate(np.repeat(fractions, len(times)) * cycle.period)
+        pushes = values(np.tile(times, len(fractions)), track.modes[step], track.curve.at(step, fraction))
+        return pushes.reshape(len(fractions), len(times), -1)
+
+    in_phase, phase_breaks = _resolve(at_times, np.unique([0, *cycle.switch_phases / cycle.period, 1]))
+    return Signal(values, in_time.edges, breaks, impulses, in_phase.edges, phase_breaks)
+
+
+def _at_states(values: Values, modes: Array, x: Array) -> Callable[[Array], Array]:
+    def at_states(times: Array) -> Array:
+        pushes = values(np.repeat(times, len(modes)), np.tile(modes, len(times)), np.tile(x, (len(times), 1)))
+        return pushes.reshape(len(times), len(modes), -1)
+
+    return at_states
 
 
 def _table(forcing: Forcing) -> Curve | None:
@@ -78,26 +107,18 @@ def _table(forcing: Forcing) -> Curve | None:
     return forcing.curve if isinstance(forcing, Tabulated) and type(forcing).value is Tabulated.value else None
 
 
-def _resolve(
-    values: Callable[[Array, Array, Array], Array], edges: Array, modes: Array, x: Array
-) -> tuple[Curve, Array]:
-    """The forcing at a few states as a curve of time, and its breaks, declared or not."""
-
-    def at_all_states(times: Array) -> Array:
-        pushes = values(np.repeat(times, len(modes)), np.tile(modes, len(times)), np.tile(x, (len(times), 1)))
-        return pushes.reshape(len(times), len(modes), -1)
+def _resolve(function: Callable[[Array], Array], edges: Array) -> tuple[Curve, Array]:
+    """A function on [0, 1] as a curve, and its breaks, whether among the `edges` or not."""
 
     def fitted(ends: Array, scale: Array | float = 0.0) -> Curve:
-        return fit(
-            at_all_states, ends, 1e-13, most_pieces=len(ends) + 3000, scale=scale, in_the_mean=True, inset=1e-13
-        )[0]
+        return fit(function, ends, 1e-12, most_pieces=len(ends) + 1000, scale=scale, in_the_mean=True, inset=1e-13)[0]
 
     fine = fitted(np.union1d(edges, np.linspace(0, 1, _SCOUTS + 1)))
-    broad = np.flatnonzero(fine.widths > 1e-10)
+    broad = np.flatnonzero(fine.widths > 1e-9)
     size = np.abs(fine.coefficients[broad, 0]).max(axis=(0, 1)) + 1e-300
     steps = np.abs(fine.at(broad, 0.0) - fine.at(np.roll(broad, 1), 1.0)) / size
     jumps = fine.starts[broad[steps.max(axis=(1, 2)) > 1e-3]]
-    undeclared = [t for t in jumps if np.abs(edges - t).min() > 1e-9]
+    undeclared = [t for t in jumps if np.abs(edges - t).min() > 1e-8]
     edges = np.union1d(edges, undeclared)
     coarse, middles = fitted(edges, size), fine.starts[broad] + fine.widths[broad] / 2
     has_missed_nothing = np.mean(np.abs(coarse(middles) - fine(middles)) / size) < 1e-9
