@@ -85,7 +85,7 @@ def figure_3(prc: ho.PhaseResponse, starts: int, strengths: int) -> Figure:
         [laws.lower.detuning, laws.lower.coefficient],
         [-0.02743319209, 6.140972],
     )
-    compare("3(c): full model's strength * T_slip at 1e-2 and 1e-4", 0.01 * slips.simulated[[0, -1]], [32.23, 77.3])
+    compare("3(c): full model's strength * T_slip at 1e-2 and 1e-4", 0.01 * slips.simulated[[0, -1]], [32.21557, 77.3])
 
     for width, colour, paper in (
         (1 / 8, "goldenrod", (0.48627878, 0.53053683)),

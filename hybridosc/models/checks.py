@@ -19,7 +19,8 @@ from ..core.model.automaton import Automaton, describe_transition, drives_of
 from ..core.model.parts import Timed
 from ..core.system.functions import DOMAIN_ERRORS
 from ..core.system.methods import Methods
-from ..core.system.system import System, probe_states
+from ..core.system.probes import probe_states
+from ..core.system.system import System
 from ..core.system.watchers import Kind
 
 _STEPS = 3000

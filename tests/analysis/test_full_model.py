@@ -73,7 +73,8 @@ def test_a_tongue_of_impulses_on_a_neuron(neuron):
 def test_figure_3c_slips(glued):
     distances = np.array([1e-2, 1e-4, 1e-5])
     slips = ho.PhaseSlips(windows((0, 1 / 128)), 0.01, -0.02743319209 - distances).run(glued)
-    assert 0.01 * slips.simulated == pytest.approx([32.23, 77.3, math.inf], rel=1e-3)
+    assert 0.01 * slips.simulated[1:] == pytest.approx([77.3, math.inf], rel=1e-3)
+    assert 0.01 * slips.simulated[0] == pytest.approx(32.21557, rel=1e-5)  # from solve_ivp and the closed-form phase
     assert 0.01 * slips.predicted[:2] == pytest.approx([32.209234, 74.988182], rel=1e-5)
 
 

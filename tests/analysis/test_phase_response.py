@@ -94,8 +94,6 @@ def grazed(gap):
 
 @pytest.mark.parametrize("analysis", [ho.LinearStability(), ho.AdjointPRC(), ho.DirectPRC(4)])
 def test_a_tangent_orbit_is_refused_and_a_nearly_tangent_one_warns(analysis, engine):
-    if engine == "scipy" and isinstance(analysis, ho.DirectPRC):
-        pytest.skip("kicks this small are below the implicit solver's accuracy")
     with pytest.raises(ho.GrazingError, match="transition 0"):
         (ho.Shooting(engine=engine) | analysis).run(grazed(0))
     for gap in (1e-6, -1e-6):

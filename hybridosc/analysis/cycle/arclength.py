@@ -13,7 +13,8 @@ from ...core.model.automaton import Automaton
 from ...core.system.autonomy import settling_time
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
-from .newton import CLOSED, Lap, ReturnMap, in_plane, section_through
+from .newton import CLOSED, Lap, ReturnMap
+from .planes import in_plane, section_through
 
 
 @frozen(eq=False)

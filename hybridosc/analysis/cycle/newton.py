@@ -2,18 +2,19 @@
 
 import numpy as np
 from attrs import evolve, frozen
-from scipy.linalg import null_space
 
 from ...core.arrays import Array
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Monodromy, by_falling_modulus
-from ...core.engine.run import Run, Section
+from ...core.engine.run import Run
+from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import HybridOscError
 from ...core.results.result import EngineReport
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from ...core.system.watchers import Kind
+from .planes import in_plane
 
 CLOSED = 1e-7  # the largest gap, in units of the scale, that still counts as a closed orbit
 
@@ -47,18 +48,6 @@ class Lap:
 
 def last_wait(times: Array) -> float:
     return float(np.diff(times, prepend=0.0)[-1])
-
-
-def section_through(mode: int, point: Array, velocity: Array, scale: Array) -> Section:
-    """The plane through a point that is square to the motion once units are divided out."""
-    direction = velocity / scale
-    direction = direction / (np.abs(direction).max() or 1.0)
-    return Section(mode, point, direction / (np.linalg.norm(direction) or 1.0) / scale, scale)
-
-
-def in_plane(section: Section) -> Array:
-    """Orthonormal columns that span the section, in units of its scale."""
-    return null_space((section.normal * section.scale)[None])
 
 
 class ReturnMap:

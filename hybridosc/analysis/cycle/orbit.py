@@ -4,13 +4,14 @@ import numpy as np
 from attrs import frozen
 
 from ...core.arrays import Array
-from ...core.curves import PeriodicCurve
 from ...core.derivatives.along import switching_steps
-from ...core.engine.run import Section
+from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import ModelError
 from ...core.model.automaton import Automaton, Engine, State
-from ...core.system.system import System, unchanged
+from ...core.periodic import PeriodicCurve
+from ...core.system.probes import unchanged
+from ...core.system.system import System
 from .origin import find_origin, rotated, time_of
 from .search import Found
 

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from ...core.arrays import Array
-from ...core.engine.run import Section
+from ...core.engine.section import Section
 from ...core.errors import NoCycleError
 from .newton import CLOSED, Lap, ReturnMap, last_wait
 from .transient import Stretch, Transient, driven_size, filled, jacobian_at

@@ -6,13 +6,14 @@ import numpy as np
 from attrs import evolve, frozen
 
 from ...core.arrays import Array
-from ...core.engine.run import Run, Section
+from ...core.engine.run import Run
+from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import HybridOscError
 from ...core.model.automaton import State
 from ...core.system.system import System
 from ...core.system.watchers import Kind
-from .newton import section_through
+from .planes import section_through
 
 _TOLERANCE = 1e-10
 

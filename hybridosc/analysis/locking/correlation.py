@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.curves import PeriodicCurve, distinct_phases, fit, gauss_rule
+from ...core.fitting import fit, gauss_rule
+from ...core.periodic import PeriodicCurve, distinct_phases
 from ..base import require_small
 from ..cycle.shooting import orbit_of
 from ..response.phase_response import PhaseResponse, curve_of

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ...core.arrays import Array, wrap_signed
-from ...core.curves import distinct_phases
 from ...core.engine.run import Run
 from ...core.errors import HybridOscError
+from ...core.periodic import distinct_phases
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
-from ..cycle.newton import in_plane
+from ..cycle.planes import in_plane
 from ..cycle.shooting import orbit_of
 from .averaging import PhaseCoupling, function_of
 from .full_model import TOLERANCE

@@ -6,10 +6,10 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from ...core.arrays import Array, positive
-from ...core.curves import PeriodicCurve, distinct_phases
 from ...core.errors import ModelError, SettingError
 from ...core.model.automaton import Automaton, State, require_state
 from ...core.model.pair import Coupling, Pulse, coupled_pair, mode_name, pair_state, require_coupling
+from ...core.periodic import PeriodicCurve, distinct_phases
 from ..base import Analysis, must_be, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..response.asymptotic import asymptotic_phase

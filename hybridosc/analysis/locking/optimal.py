@@ -12,10 +12,12 @@ import numpy as np
 from attrs import field, frozen
 
 from ...core.arrays import Array, counting, finite, positive
-from ...core.curves import Curve, PeriodicCurve, distinct_phases, gauss_rule
+from ...core.curves import Curve
 from ...core.errors import SettingError, unknown_name
+from ...core.fitting import gauss_rule
 from ...core.model.automaton import variable_indices
 from ...core.model.waveforms import Tabulated
+from ...core.periodic import PeriodicCurve, distinct_phases
 from ...core.results.path import stretch_table
 from ...core.results.result import Result
 from ..base import Analysis, must_be, require_small, settings_of

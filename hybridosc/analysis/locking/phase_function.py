@@ -11,7 +11,8 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
 from ...core.arrays import Array, wrap_signed
-from ...core.curves import PeriodicCurve, gauss_rule
+from ...core.fitting import gauss_rule
+from ...core.periodic import PeriodicCurve
 
 
 @frozen

@@ -6,10 +6,12 @@ import numpy as np
 from attrs import field, frozen
 
 from ...core.arrays import Array
-from ...core.curves import Curve, PeriodicCurve, distinct_phases, fit
+from ...core.curves import Curve
 from ...core.errors import ModelError
+from ...core.fitting import fit
 from ...core.model.forcing import Forcing, Scaled, edges_of, impulses_of, period_of, unreadable_state
 from ...core.model.waveforms import Tabulated
+from ...core.periodic import PeriodicCurve, distinct_phases
 from ...core.system.methods import checked
 from ..cycle.shooting import LimitCycle, orbit_of
 

@@ -6,10 +6,10 @@ import numpy as np
 from attrs import frozen
 
 from ...core.arrays import Array
-from ...core.curves import PeriodicCurve
 from ...core.derivatives.along import rates_along
 from ...core.derivatives.monodromy import Monodromy
 from ...core.derivatives.propagation import CLEAN, TOLERANCES, Sweep
+from ...core.periodic import PeriodicCurve
 from ..base import Analysis, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..cycle.stability import ADVICE, linearise, require_stable

@@ -11,12 +11,13 @@ from attrs import evolve, frozen
 
 from ...core.arrays import Array, wrap_signed
 from ...core.engine.ensemble import map_members
-from ...core.engine.run import Run, Section
+from ...core.engine.run import Run
+from ...core.engine.section import Section
 from ...core.errors import AccuracyError, HybridOscError, NoCycleError
 from ...core.model.automaton import State, require_state
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
-from ..cycle.newton import in_plane
+from ..cycle.planes import in_plane
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..cycle.stability import require_stable
 

@@ -11,10 +11,10 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, Side, counting, finite_array, positive, read_only
-from ...core.curves import PeriodicCurve
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.saltation import require_any_order
+from ...core.periodic import PeriodicCurve
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from .kicks import Kicker

@@ -11,7 +11,8 @@ from ...core.arrays import Array, counting, finite_array
 from ...core.errors import SettingError, unknown_name
 from ...core.model.automaton import variable_indices
 from ...core.results.result import Result
-from ...core.system.system import System, quietly
+from ...core.system.probes import quietly
+from ...core.system.system import System
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from .asymptotic import PhaseMeter

@@ -7,7 +7,7 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, Side
-from ...core.curves import PeriodicCurve
+from ...core.periodic import PeriodicCurve
 from ...core.results.path import stretch_table
 from ...core.results.result import Result
 from ..cycle.shooting import LimitCycle

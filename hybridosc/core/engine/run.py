@@ -8,7 +8,6 @@ from collections.abc import Callable
 from contextvars import ContextVar
 
 import numpy as np
-from attrs import frozen
 
 from ..arrays import Array
 from ..errors import HybridOscWarning
@@ -19,6 +18,7 @@ from .callbacks import Pointers
 from .failures import chattering, failure
 from .implicit import ImplicitStepper
 from .pacing import Pacer
+from .section import Section
 from .track import EventLog, Track
 from .workspace import Status
 
@@ -26,22 +26,6 @@ from .workspace import Status
 cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)
 
 _SLICE_SECONDS = 0.05
-
-
-@frozen(eq=False)
-class Section:
-    """A plane in one mode, through `point`, that counts when crossed along `normal`.
-
-    Distances from the point are measured in units of `scale`.
-    """
-
-    mode: int
-    point: Array
-    normal: Array
-    scale: Array
-
-    def distance(self, x: Array) -> Array:
-        return np.max(np.abs(x - self.point) / self.scale, axis=-1)
 
 
 class Run:

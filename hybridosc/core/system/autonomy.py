@@ -10,7 +10,8 @@ from ..errors import ModelError
 from ..model.parts import Timed
 from ..tracing.tape import slot_symbol, slots_in
 from .functions import TracedFunction
-from .system import System, probe_states
+from .probes import probe_states
+from .system import System
 
 _TIMES = np.geomspace(1e-12, 1e15, 5400)
 _LATE = _TIMES > 1e12

@@ -9,8 +9,9 @@ from ..workspace import END, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TER
 from .breakpoints import find_pieces, next_stop, pass_breakpoints
 from .calls import ROUNDING, copy, gauge_levels, inlined, levels, native, set_time, watched
 from .crossings import NO_CROSSING, find_crossing, is_clear
-from .firing import fire, mark_touching, resume
+from .firing import fire, mark_touching
 from .stepping import gauge_rates, interpolate, load_fraction, try_step
+from .watching import resume
 
 _HUGE = 1e150
 _NEGLIGIBLE = 1e-13

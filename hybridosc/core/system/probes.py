@@ -1,0 +1,37 @@
+"""Trying a model's functions at states off its path, to compare one form of it with another."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from .functions import Function
+
+
+def probe_states(x: Array) -> Array:
+    """A few unremarkable states near `x`; the last is midway between the first two."""
+    spread = np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
+    probes = x + spread * np.random.default_rng(0).uniform(-0.7, 0.7, (4, len(x)))
+    return np.vstack([probes, (probes[0] + probes[1]) / 2])
+
+
+def quietly(function: Function, rows: Array) -> Array:
+    """Values at states that the model may never visit, where its own errors mean nothing."""
+    try:
+        return function(rows)
+    except ModelError:
+        raise
+    except Exception:
+        if len(rows) == 1:
+            return np.full((1, function.size), np.nan)
+        return np.vstack([quietly(function, row[None]) for row in rows])
+
+
+def agree(values: Array, expected: Array) -> bool:
+    known = np.isfinite(expected)
+    size = np.max(np.abs(expected), axis=0, where=known, initial=0)
+    with np.errstate(all="ignore"):
+        return bool(np.all(np.abs(values - expected) <= 1e-9 * size, where=known))
+
+
+def unchanged(fingerprint: Array, earlier: Array) -> bool:
+    return fingerprint.shape == earlier.shape and np.allclose(fingerprint, earlier, 1e-11, 0, equal_nan=True)
