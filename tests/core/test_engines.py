@@ -51,6 +51,7 @@ def two_faced(x):
         (lambda x: [-1.0, np.ceil(x[0]) + ((x[0] > -1) & (x[0] < 0)) - x[1]], "native"),
         (lambda x: np.where(x > 0.4, 1.0, 2.0) * x[::-1] * [1, -1], "native"),
         (lambda x: np.concatenate([x[1:], np.polyval([-1, 0, 0, 0], x[:1])]), "native"),
+        (lambda x: [1.0, np.sum(x > 1.8) + ((x[0] > 2) * (x[0] < 3) + (x[0] > 2.5))], "native"),
         (updated_in_place, "native"),
         (lambda x: [x[1], -math.sin(x[0])], "python"),
         (lambda x: np.linalg.solve(MATRIX, x), "python"),
@@ -64,6 +65,14 @@ def test_ways_of_writing_a_flow(flow, engine):
     expected = solve_ivp(lambda t, x: flow(x), (0, 4), [0.9, 0.3], rtol=1e-11, atol=1e-12, max_step=0.05).y[:, -1]
     assert path.final.x == pytest.approx(expected, abs=1e-7)
     assert path.engine.name == engine
+
+
+def test_a_trace_that_is_wrong_on_the_cycle_alone_is_caught():
+    def flow(x):
+        return [2.0 if isinstance(x[0], float) and x[0] > 5 else 1.0]
+
+    with pytest.raises(ho.ModelError, match="when traced"):
+        ho.Shooting().run(model(flow, [1.0], (guard(lambda x: x[0] - 10), lambda x: [6.0])))
 
 
 def test_the_report_says_why_and_native_can_be_insisted_on():

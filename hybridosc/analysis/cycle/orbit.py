@@ -4,7 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from ...core.arrays import Array
-from ...core.derivatives.along import switching_steps
+from ...core.derivatives.along import rates_along, rows_along, switching_steps
 from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import ModelError
@@ -39,6 +39,7 @@ class Orbit:
     @classmethod
     def of(cls, system: System, found: Found, tolerance: float) -> "Orbit":
         lap, scale = found.lap, found.lap.section.scale
+        _require_faithful_trace(system, lap.track, scale)
         origin = find_origin(system, lap.track, scale)
         track = rotated(lap.track, origin)
         return cls(
@@ -69,6 +70,22 @@ class Orbit:
                 "Run the analysis on the model itself, so that the cycle is found anew."
             )
         return system if forced is None else System(forced, self.engine, start, self.frozen_time)
+
+
+def _require_faithful_trace(system: System, track: Track, scale: Array) -> None:
+    """The trace was compared with plain values near the start alone, and the cycle may be far from there."""
+    if not system.is_traced:
+        return
+    steps = np.unique(np.linspace(0, len(track.curve) - 1, 16).astype(int))
+    for step, row, traced in zip(
+        steps, rows_along(system, track, steps, 0.43), rates_along(system, track, steps, 0.43), strict=True
+    ):
+        plain = system.plain.flows[track.modes[step]].at(row)
+        if np.any(np.abs(traced - plain) > 1e-4 * (np.abs(plain) + scale / track.duration)):
+            raise ModelError(
+                f"the flow gives other values when traced than when called {system.where(track.modes[step], row)}. "
+                "Does it look at the type of x? Use engine='python'."
+            )
 
 
 def _landmarks(track: Track) -> list[tuple[int, Array]]:

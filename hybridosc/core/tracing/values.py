@@ -163,6 +163,9 @@ class Condition(Traced):
         # As for NumPy's booleans, True + True is True.
         return self | other if isinstance(other, Condition | np.bool_) else Traced.__add__(self, other)
 
+    def __mul__(self, other: Any) -> Any:
+        return self & other if isinstance(other, Condition | np.bool_) else Traced.__mul__(self, other)
+
     __rand__, __ror__ = __and__, __or__
 
 
@@ -242,6 +245,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     name = ufunc.__name__
     operation = _OPERATORS.get(name) or getattr(Traced, name, None)
+    if name == "add" and method != "__call__":  # a sum of booleans counts them
+        operation = Traced.__add__
 
     def on_items(*items: Any) -> Any:
         tape = next((item.tape for item in items if isinstance(item, Traced)), None)

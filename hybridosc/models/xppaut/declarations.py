@@ -16,7 +16,7 @@ _WITH_BRACKETS = re.compile(rf"\s*({NAME})\s*\(([^()=]*)\)\s*=")
 _QUANTITY = re.compile(rf"\s*(?:!\s*)?({NAME})\s*=")
 _KEYWORD = re.compile(r"\s*(?:([A-Za-z]+)\s+|@)")
 _ITEM = re.compile(r"([^\s,=;]+)(?:\s*=\s*([^\s,;]*))?|[^\s,;]")
-_GLOBAL = re.compile(r"(\S+)\s+([^{}]+|\{[^{}]*\})\s*\{([^{}]*)\}[\s;]*")
+_GLOBAL = re.compile(r"([-+]?[\d.]+)\s*([^{}]+|\{[^{}]*\})\s*\{([^{}]*)\}[\s;]*")
 _REFUSED = {
     "w": "noise (wiener)",
     "m": "a Markov chain (markov)",
