@@ -37,7 +37,7 @@ def glass_network(targets: Sequence[Sequence[float]] = ((-5, 11), (-10, -4), (6,
 def stick_slip(belt: float = 0.2, weakening: float = 3.0) -> Automaton:
     """A mass on a spring, dragged by a belt through friction that weakens with speed. Phase 0 is where it slips.
 
-    The friction law is that of Galvanetto, Bishop and Briseghella (1995), "Mechanical stick-slip vibrations".
+    For its kind, see di Bernardo, Budd, Champneys and Kowalczyk (2008), "Piecewise-Smooth Dynamical Systems".
     """
     return Automaton(
         variables=["x", "v"],
