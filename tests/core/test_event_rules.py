@@ -33,6 +33,21 @@ def test_a_level_that_oscillates_while_the_flow_does_nothing(engine):
     assert found == pytest.approx(np.pi + np.arcsin(0.99995) + 2 * np.pi * np.arange(47), abs=1e-8)
 
 
+@pytest.mark.parametrize("engine", ["native", "scipy"])
+@pytest.mark.parametrize(
+    "dip",
+    [lambda d: 1 - 2 * np.exp(-math.log(2) * d**2), lambda d: np.tanh(d**2 - 1), lambda d: np.minimum(1, d**2 - 1)],
+)
+def test_a_traced_level_shows_a_dip_in_a_plateau(dip, engine):
+    assert times(clock(guard(lambda x: dip(100 * (x[0] - 50)))), 123.0, engine) == pytest.approx([49.99, 50.01])
+
+
+def test_a_ball_whose_floor_is_enabled_only_while_it_falls(engine):
+    floor = guard(lambda x: x[0] - 1, when=lambda x: x[1] < 0)
+    with pytest.raises(ho.ZenoError):
+        model(lambda x: [x[1], -2.0], [2, 0], (floor, lambda x: [x[0], -0.7 * x[1]])).simulate(50.0, engine=engine)
+
+
 def test_max_step_finds_a_dip_that_leaves_no_trace(engine):
     dip = guard(lambda x: 1 - 2 * np.exp(-(((x[0] - 5) / 0.012) ** 2)))
     assert len(times(model(lambda x: [1.0], [0.0], (dip, None), max_step=0.05), 11.0, engine)) == 2

@@ -70,7 +70,7 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     natural = np.abs(function.jacobian(rows[[len(rows) // 2]], derivatives.scale)[0]) @ derivatives.scale
     switches = switching_steps(system, track, derivatives.scale)
     for index, watcher in enumerate(system.watchers):
-        if watcher.mode != mode or watcher.kind == Kind.SECTION:
+        if watcher.mode != mode or watcher.kind in (Kind.SECTION, Kind.HINT):
             continue
         spread = spreads[watcher.column]
         if not spread > 1e-9 * natural[watcher.column]:  # constant, as along a sliding mode

@@ -16,7 +16,7 @@ from . import workspace as layout
 from .workspace import Workspace
 
 LOG_ROWS = 512
-_DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SECTION: 1}
+_DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SECTION: 1, Kind.HINT: 0}
 
 
 def allocate(system: System, keeps_steps: bool) -> Workspace:

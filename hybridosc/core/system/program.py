@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import symengine as se
 from attrs import field, frozen
 
 from ..arrays import Array
@@ -64,6 +65,9 @@ def traced_program(methods: Methods, inputs: Array, clock_edges: dict[int, Array
 
     switches: list[list[Watcher]] = [[] for _ in flows]
     for mode, flow in enumerate(flows):
+        for hint in _saturating_arguments(levels[mode]):
+            switches[mode].append(Watcher(Kind.HINT, mode, len(levels[mode])))
+            levels[mode].append(hint)
         for switch in tape.switches_in(flow):
             above = switch.argument - slot_symbol(switch.slot)
             watched = (
@@ -81,3 +85,18 @@ def traced_program(methods: Methods, inputs: Array, clock_edges: dict[int, Array
 
     inputs = np.array(tape.values)
     return Program(compiled(flows), compiled(levels), compiled(conditions), compiled(resets), inputs, switches, tape)
+
+
+def _saturating_arguments(levels: list[Any]) -> list[Any]:
+    """The arguments of exp, tanh, erf and choices. Away from their zeros a level can be flat, and hide a dip."""
+    arguments, seen, waiting = [], set(), list(levels)
+    while waiting:
+        if (node := waiting.pop()) in seen:
+            continue
+        seen.add(node)
+        waiting += node.args
+        if isinstance(node, se.tanh | se.erf | se.erfc) or (node.is_Pow and node.args[0] == se.E):
+            arguments.append(node.args[-1])
+        elif isinstance(node, se.StrictLessThan | se.LessThan):
+            arguments.append(node.args[0] - node.args[1])
+    return arguments

@@ -14,6 +14,7 @@ class Kind(IntEnum):
     FLOOR_BELOW = 2  # a slot holds a floor; these two levels measure the way to the next one down and up
     FLOOR_ABOVE = 3
     SECTION = 4  # a plane that an analysis puts across the orbit
+    HINT = 5  # never fires; it draws the search for crossings to where a guard's level can change suddenly
 
 
 @frozen

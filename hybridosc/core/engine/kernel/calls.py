@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from ...arrays import Array
+from ...system.watchers import Kind
 from ..workspace import Workspace
 
 # Nothing is allocated in the kernel, so reference counting would be pure cost.
@@ -103,7 +104,7 @@ def levels_at(w: Workspace, x: Array, out: Array) -> None:
 def is_enabled(w: Workspace, watcher: Any) -> bool:
     """Asked at the state that is in the inputs."""
     if watcher.condition == 0:
-        return True
+        return watcher.kind != Kind.HINT
     call(w, watcher.condition, watcher.condition_data, w.scratch[3])
     return w.scratch[3, 0] != 0
 

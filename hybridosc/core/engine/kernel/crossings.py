@@ -124,6 +124,15 @@ def _root(w: Workspace, j: int, watcher: Any, low: float, high: float) -> float:
 
 
 @native
+def _is_enabled_at_an_end(w: Workspace, watcher: Any, low: float, high: float) -> bool:
+    """A ball's floor may be enabled only while it falls, and its last hop is too small to be seen."""
+    load_fraction(w, low)
+    at_low = is_enabled(w, watcher)
+    load_fraction(w, high)
+    return at_low or is_enabled(w, watcher)
+
+
+@native
 def _first_firing(w: Workspace, low: float, high: float) -> float:
     """Where the first watcher fires in the sampled interval. If none does, note the sides they end on."""
     r = w.run[0]
@@ -138,8 +147,7 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
         if watcher.side == 0 and watcher.kind == Kind.SIGN:
             watcher.root, watcher.side = low, -direction
         elif watcher.side == 0:  # leaving the surface that it started on is no crossing
-            load_fraction(w, low)
-            if direction == watcher.forbidden and is_enabled(w, watcher):
+            if direction == watcher.forbidden and _is_enabled_at_an_end(w, watcher, low, high):
                 if not watcher.is_ambiguous:
                     r.status, r.culprit = Status.STICKING, first + j
                     return low

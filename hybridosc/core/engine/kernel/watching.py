@@ -19,6 +19,8 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
         is_settled = True
         for j in range(mode.guards, mode.count):
             watcher, level = w.watchers[mode.first + j], w.scratch[0, j]
+            if watcher.kind == Kind.HINT:
+                continue
             is_on_its_way = watcher.is_triggered and abs(level) <= 4 * watcher.blur
             if level == level and (is_new_mode or level != watcher.level) and not is_on_its_way:
                 latch = old = w.inputs[watcher.slot]
