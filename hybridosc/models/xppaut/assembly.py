@@ -13,7 +13,7 @@ from ...core.arrays import Array
 from ...core.errors import ModelError, unknown_name
 from ...core.model.automaton import Automaton, State, Transition
 from . import parts
-from .declarations import Declarations, Global
+from .declarations import Declarations, Definition, Global
 from .evaluation import Auditor
 from .formulas import COMPARISONS, Chain, Name, Node
 from .source import Line
@@ -21,6 +21,7 @@ from .tables import read_table
 
 MODE = "flow"
 
+_ODE_METHODS = "emragvbqsc582y"  # by first letter; XPP iterates a map for any other
 _OUTPUT_FLAGS = ("out_put", "no_interp")  # a global may set these, which change XPP's output alone
 
 
@@ -39,9 +40,13 @@ class _Assembly:
         self.start_time, self.turn, self.folded = 0.0, 2 * math.pi, list[str]()
         for option in declared.options:
             self._take_option(*option)
+        methods = [(value, line) for name, value, line in declared.options if name.startswith("meth")]
+        for method, line in methods[-1:]:
+            if method[0].lower() not in _ODE_METHODS:
+                raise line.refusal(f"a discrete map (as XPP takes meth={method})")
         self.settable = declared.parameters | declared.numbers
         self.values: dict[str, Any] = {"pi": np.float64(math.pi)} | dict.fromkeys(declared.equations, np.float64(0))
-        for name, definition in declared.initial.items():
+        for name, definition in (declared.initial | declared.array_starts).items():
             if name not in declared.equations:
                 raise definition.line.error(unknown_name("variable", definition.spelling, declared.equations))
         self.values |= {name: np.float64(d.formula) for name, d in (self.settable | declared.initial).items()}  # type: ignore[arg-type]
@@ -52,8 +57,6 @@ class _Assembly:
         self.auditor = Auditor(declared, self.values | {"t": np.float64(self.start_time)}, self.states)
 
     def _take_option(self, name: str, value: str, line: Line) -> None:
-        if name.startswith("meth") and value[0] in "dD":
-            raise line.refusal("a discrete map (meth=discrete)")
         if name.startswith("dll_"):
             raise line.refusal(f"an outside library ({name})")
         if name == "fold":
@@ -85,8 +88,15 @@ class _Assembly:
         declared, auditor = self.declared, self.auditor
         for name, definition in declared.tables.items():
             auditor.tables[name] = read_table(definition, auditor)
+        for name, definition in declared.array_starts.items():
+            start, used = auditor.audit(definition.formula, definition.line)
+            if not (auditor.is_constant(used) and np.isfinite(start)):
+                raise definition.line.error("a start must be finite, and can use constant parameters alone")
+            self.values[name] = auditor.values[name] = start
         for name, definition in (declared.derived | declared.quantities).items():
-            auditor.audit(Name(name, definition.line, 0), definition.line)
+            _, used = auditor.audit(Name(name, definition.line, 0), definition.line)
+            if name in declared.derived:
+                self._check_derived(definition, used)
         rates = self._audit([(equation.formula, equation.line) for equation in declared.equations.values()])
         rates = ((*rates[0], *[0.0] * (len(self.states) - len(rates[0]))), *rates[1:])
         context = parts.Context(
@@ -130,6 +140,15 @@ class _Assembly:
             name=self.path.stem,
             parameters={d.spelling: float(self.values[name]) for name, d in declared.parameters.items()},
         )
+
+    def _check_derived(self, derived: Definition, used: set[str]) -> None:
+        if moving := used & {"t", *self.declared.equations}:
+            raise derived.line.error(
+                f"!{derived.spelling} depends on {min(moving)}, but XPP works it out before the run alone. "
+                "Drop the ! if it should follow the motion"
+            )
+        if fixed := used & self.declared.quantities.keys():
+            derived.line.warn(f"XPP works out !{derived.spelling} while {min(fixed)} is still 0; here it has its value")
 
     def _audit(self, formulas: Sequence[tuple[Node, Line]]) -> tuple[tuple[Node, ...], tuple[str, ...], bool]:
         """The formulas, the quantities that they need in order, and whether they need the time."""

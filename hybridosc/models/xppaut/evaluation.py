@@ -17,6 +17,7 @@ Scope = dict[str, Any]
 Table = Callable[[Any], Any]
 
 _LEAST_DIVISOR = 2.23e-15  # what XPP divides by in place of zero
+_NAMES_PER_OPERATION = 50  # a long chain of quantities costs the square of its length, which must count too
 
 
 class Evaluator:
@@ -67,13 +68,11 @@ class Evaluator:
         return sum((self.value(term, local | {SUM_INDEX: np.float64(index)}) for index in indices), np.float64(0))
 
     def _shift(self, node: Name, local: Scope, base: Node, offset: Node) -> Any:
-        # XPP keeps each of these in one array, in the file's order.
-        declared = self.declared
-        for names in ([*declared.equations, *declared.quantities], [*declared.parameters], [*declared.numbers]):
-            if isinstance(base, Name) and base.name in names:
-                place = names.index(base.name) + self.whole_number(node, offset, local)
-                if 0 <= place < len(names):
-                    return self.named(Name(names[place], node.line, node.column))
+        if isinstance(base, Name) and base.name in self.declared.places:
+            names, place = self.declared.places[base.name]
+            place += self.whole_number(node, offset, local)
+            if 0 <= place < len(names):
+                return self.named(Name(names[place], node.line, node.column))
         raise node.error("shift must go from a variable or a parameter to another one")
 
     def _call(self, node: Name, arguments: list[Any], local: Scope) -> Any:
@@ -146,7 +145,9 @@ class Auditor(Evaluator):
             self.order.append(name)
         if name not in self.values:
             raise self._unknown(node)
-        self._used |= self._needs.get(name) or {name} & self._changing
+        needs = self._needs.get(name) or {name} & self._changing
+        self.spend(len(needs) // _NAMES_PER_OPERATION)
+        self._used |= needs
         return self.values[name]
 
     def _unknown(self, node: Name) -> ModelError:

@@ -13,7 +13,8 @@ from . import limits
 
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
 _INDEX = re.compile(r"\[\s*(?:(\d{1,9})|j\s*(?:([-+*])\s*(\d{1,9}))?)\s*\]", re.IGNORECASE)
-_DONE = re.compile(r"\s*d(o(ne?)?)?([.;]?\s*$|\s+[^\s=('/])", re.IGNORECASE)
+_DONE = re.compile(r"\s*d(o(ne?)?)?([.;!]|$|\s+[^\s=('/])", re.IGNORECASE)
+_DECORATION = re.compile(r"[\W_]*|\s*end", re.IGNORECASE)  # XPP reads on after "end"
 _INTEGRAL = re.compile(r"\bint\s*(\{|\[[^\]]{0,40}\]\s*\{)", re.IGNORECASE)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,11 +26,12 @@ _MARKS = {
 
 @frozen
 class Line:
-    """One statement. `number` is the line of the file that it starts on."""
+    """One statement. `number` is the line of the file that it starts on; `had_range` marks a copy of x[1..n]."""
 
     file: str
     number: int
     text: str
+    had_range: bool = False
 
     def error(self, message: str, column: int | None = None) -> ModelError:
         first = max(0, (column or 0) - 60)
@@ -88,16 +90,19 @@ def _logical_lines(path: Path) -> Iterator[Line]:
             parts[-1:] = [parts[-1][:-1], next(physical, (0, ""))[1].rstrip()]
         line = Line(str(path), number, "".join(parts))
         start = line.text.lstrip()
-        if re.match(r"#include\s", start):
+        if re.fullmatch(r"#include\s+(\S+|\S+\.\w+\s.*)", start):
             raise line.error("#include cannot be read; paste the other file in its place")
-        if start.startswith(("#", '"')) or re.match(r"%\s*[^\s\[]", start):
+        if start.startswith(("#", '"')):
+            continue
+        if re.match(r"%(?!\s*\[)", start):  # a comment, and the end of any block
+            yield evolve(line, text="%")
             continue
         if _INTEGRAL.search(start):
             raise line.refusal("an integral equation (Volterra, int)")
         line = evolve(line, text=line.text.partition("#")[0].rstrip())
         if _DONE.match(line.text):
             return
-        if line.text:
+        if not _DECORATION.fullmatch(line.text):
             yield line
 
 
@@ -115,13 +120,15 @@ def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
                     break
                 block.append(inner)
             else:
-                raise line.error("this block is never closed by a line with % alone")
-        indices: range | list[None] = [None] if span is None else range(int(span[1]), int(span[2]) + 1)
-        if not 0 < len(indices) <= limits.ARRAY_LENGTH:
-            raise line.error(
-                f"an array's length must be from 1 to the limit of {limits.ARRAY_LENGTH}", span and span.start()
-            )
-        for index in indices:
+                raise line.error("this block is never closed by a line that starts with %")
+        if span is None:
+            yield _with_index(line, None, False)
+            continue
+        first, last = int(span[1]), int(span[2])
+        if abs(last - first) >= limits.ARRAY_LENGTH:
+            raise line.error(f"an array's length is past the limit of {limits.ARRAY_LENGTH}", span.start())
+        step = 1 if first <= last else -1
+        for index in range(first, last + step, step) if block else ():
             yield from (_with_index(member, index, member is line) for member in block)
 
 
@@ -135,4 +142,4 @@ def _with_index(line: Line, index: int | None, has_range: bool) -> Line:
         return str({"+": index + operand, "-": index - operand, "*": index * operand, None: index}[match[2]])
 
     text = _RANGE.sub("[j]", line.text, count=1) if has_range else line.text
-    return evolve(line, text=_INDEX.sub(number, text))
+    return evolve(line, text=_INDEX.sub(number, text), had_range=has_range)

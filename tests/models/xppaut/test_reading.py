@@ -108,6 +108,13 @@ def test_xpps_precedence_and_functions(read, declaration, formula, value):
         ("par a=0\n!b=2*a\ny'=0\nz'=b\nglobal 1 t-1 {a=1;y=a}", [0, 2, 1]),
         ("par a=3\nx'=1\nglobal 0 t {x=a^2}", [11]),
         ("x'=heav(.1-mod(t,.5))", [0.4]),
+        ("par1-3 a=1\npar: b=2 (mV) % a note\ndx/dtau=a+b", [6]),
+        ("-----\n#include the leak\nx'=1\nend\ny'=2\nDONE!\nz'=3", [2, 4]),
+        ("par a=2\nx[1..2]'=1\nx[1..2](0)=a*[j]+1\ninit x1=7", [5, 7]),
+        ("x[2..1]'=[j]", [4, 2]),
+        ("%[1..2]\nx[j]'=[j]\n% a comment\ny'=1", [2, 4, 2]),
+        ("x'=1\n@ meth=disc\n@ meth=euler", [2]),
+        ("x'=1\nglobal 1.0 x-1.5 {x=0}", [0.5]),
     ],
 )
 def test_statements(read, text, end):
@@ -125,6 +132,27 @@ def test_a_table_from_a_file_beside_the_model(tmp_path):
 def test_a_value_that_xpp_cuts_short_warns(read):
     with pytest.warns(ho.HybridOscWarning, match="line 1.*'1/2' is read as 1"):
         assert read("par a=1/2\nx'=a").parameters == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    ("lines", "message", "end"), [("x(0)=a", "'a' is read as 0", 2), ("f=a\n!b=f", "while f is still 0", 2)]
+)
+def test_what_may_surprise_warns(read, lines, message, end):
+    with pytest.warns(ho.HybridOscWarning, match=message):
+        assert read(f"par a=2\nx'=a\n{lines}").simulate(1.0).final.x == pytest.approx([end])
+
+
+def test_the_old_format_is_named(read):
+    with pytest.raises(ho.ModelError, match=r"line 1.*old format"):
+        read("1\nvariables x=1\node -x")
+
+
+@pytest.mark.parametrize(
+    "text", ["global 1 " + " " * 100_000 + "x", "global " + "1" * 100_000, "%[1..5000]\n%\n" * 10_000 + "?x"], ids=len
+)
+def test_long_nonsense_is_refused(read, text):
+    with pytest.raises(ho.ModelError, match="syntax error"):
+        read(text)
 
 
 def test_jumps_in_the_equations_are_switches(read):
@@ -178,6 +206,10 @@ def test_a_dependence_on_time_that_goes_on_is_refused(read, stimulus):
         ("y(t)=int{exp(-t)#x}", "integral equation"),
         ("y(t+1)=y", "discrete map"),
         ("@ METH=disc", "discrete map"),
+        ("@ meth=0", "discrete map"),
+        ("!b=x+1", "depends on x"),
+        ("x[1..1](0)=1", "unknown variable"),
+        ("f(u,u)=u", "different names"),
         ("0=x+y", "algebraic"),
         ("export {x} {y}", "outside library"),
         ("special k=conv(even,5,1,w,x)", "special"),
@@ -211,9 +243,10 @@ def test_refusals_name_the_construct_the_file_and_the_line(read, line, message):
         "f(u)=f(u)\nx'=f(x)",
         "f0(u)=u+u\nf[1..40](u)=f[j-1](u)+f[j-1](u+1)\nx'=f40(x)",
         "a[1..3000]=a[j+1]\na3001=1\nx'=a1",
+        "a0=x\na[1..5000]=a[j-1]\nb0=a5000\nb[1..5000]=b[j-1]\nx'=b5000",
         "x'=1\n" + "#" * 3_000_000,
     ],
-    ids=["recursion", "expansion", "forward references", "size"],
+    ids=["recursion", "expansion", "forward references", "chain", "size"],
 )
 def test_limits(read, text):
     with pytest.raises(ho.ModelError, match="limit"):
