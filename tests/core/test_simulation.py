@@ -112,3 +112,10 @@ def test_a_variable_that_is_rounding_noise_does_not_stall_the_run(engine):
 def test_outputs_are_read_along_the_path():
     path = model(circle(), [1, 0], outputs={"sum": lambda t, x: t + x[0]}).simulate(1.0)
     assert path.output("sum", [0.0, 0.5]) == pytest.approx([1.0, -0.5])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("power", [0.125, 0.3])
+def test_a_variable_that_leaves_zero_as_a_fractional_power(power, engine):
+    end = model(lambda x: [1.0, (x[0] ** 4) ** power], [0, 0]).simulate(1.0, engine=engine).final.x
+    assert end == pytest.approx([1, 1 / (1 + 4 * power)])

@@ -46,7 +46,8 @@ class Function(ABC):
             if not retries:  # at the edge of the domain, one side has to do
                 one_sided = np.where(np.isfinite(ahead), ahead - self(rows), self(rows) - behind) / step
                 return np.where(np.isfinite(slope), slope, one_sided)
-            typical = np.mean(np.abs(slope), axis=0, where=np.isfinite(slope)) if np.isfinite(slope).any() else 0
+            is_finite = np.isfinite(slope)
+            typical = np.sum(np.abs(slope), axis=0, where=is_finite) / np.maximum(is_finite.sum(axis=0), 1)
             allowed = 1e-5 * np.abs(slope) + 1e-8 * typical + 1e-13 * (np.abs(ahead) + np.abs(behind)) / step
             rough = ~np.all(np.abs(near - far) <= allowed + 1e-300, axis=1) | ~np.isfinite(slope).all(axis=1)
         if rough.any():

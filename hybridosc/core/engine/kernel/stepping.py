@@ -79,6 +79,9 @@ def try_step(w: Workspace, h: float) -> float:
             error_5 += ERROR_5[j] * (w.rates[j, i] - w.rates[0, i])
             error_3 += _ERROR_3[j] * (w.rates[j, i] - w.rates[0, i])
         allowed = max(allowed_error(w, i), 1e-20 * r.tolerance * largest, 1e-300)
+        # A variable that leaves zero as a fractional power of t has the same relative error at every step size.
+        if w.magnitude[i] == 0 and h < 1e-30 * (r.t_end - r.t) < math.inf:
+            allowed = max(allowed, abs(w.x_new[i]))
         if r.is_noisy and h * w.rounding[i] > allowed:
             allowed, needs_rounding = h * w.rounding[i], True
         fifth += (h * error_5 / allowed) ** 2
