@@ -130,7 +130,7 @@ def pattern(system: System, lap: Lap) -> list[int]:
     """The transitions of a lap in order, with -1 for a jump in the flow."""
     events = lap.track.events
     counts = np.isin(events.steps % len(lap.track.curve), switching_steps(system, lap.track, lap.section.scale))
-    return [system.watchers[watcher].transition for watcher in events.watchers[counts]]
+    return system.transition_of[events.watchers[counts]].tolist()
 
 
 def require_automaton(model: object) -> Automaton:

@@ -13,7 +13,6 @@ from ...core.errors import HybridOscError
 from ...core.results.result import EngineReport
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
-from ...core.system.watchers import Kind
 from .planes import in_plane
 
 CLOSED = 1e-7  # the largest gap, in units of the scale, that still counts as a closed orbit
@@ -55,7 +54,6 @@ class ReturnMap:
         self.system = system
         self.tolerance = tolerance
         self._run = Run(system, tolerance, keeps_steps=True)
-        self._is_section = np.array([watcher.kind == Kind.SECTION for watcher in system.watchers])
 
     def lap(self, section: Section, period: float, window: float, most_steps: float) -> Lap | None:
         """The turn that ends at the first crossing after `period - window`, or None if there is none."""
@@ -68,8 +66,8 @@ class ReturnMap:
         except (HybridOscError, *DOMAIN_ERRORS):  # a trial point may lie where the model breaks down
             return None
         track = run.track()
-        crossings = track.events.select(self._is_section[track.events.watchers])
-        track = evolve(track, events=track.events.select(~self._is_section[track.events.watchers]))
+        crossings = track.events.select(self.system.is_section[track.events.watchers])
+        track = evolve(track, events=track.events.select(~self.system.is_section[track.events.watchers]))
         return Lap(section, track, crossings.times, crossings.after, *run.extent, run.steps, run.report)
 
     def nearby(self, lap: Lap, point: Array) -> Lap | None:

@@ -22,7 +22,7 @@ def find_origin(system: System, track: Track, scale: Array) -> Place:
         if not (places := _crossings(guard, track)):
             raise ModelError("the cycle never crosses the model's phase_origin in the guard's direction")
         return _after_longest_wait(places, track)
-    transitions = np.array([watcher.transition for watcher in system.watchers])[track.events.watchers]
+    transitions = system.transition_of[track.events.watchers]
     if (transitions >= 0).any():
         steps = track.events.steps[transitions == transitions[transitions >= 0].min()]
         return _after_longest_wait([(int(step) % len(track.curve), 0.0) for step in steps], track)

@@ -12,7 +12,6 @@ from ...core.engine.track import Track
 from ...core.errors import HybridOscError
 from ...core.model.automaton import State
 from ...core.system.system import System
-from ...core.system.watchers import Kind
 from .planes import section_through
 
 _TOLERANCE = 1e-10
@@ -64,7 +63,6 @@ class Transient:
         self._spread = np.zeros(system.size)
         self.run = Run(system, _TOLERANCE)
         self._scout = Run(system, _TOLERANCE, keeps_steps=True)
-        self._is_section = np.array([watcher.kind == Kind.SECTION for watcher in system.watchers])
 
     def follow(self, steps: int, share: float | None = None) -> Stretch:
         """Scout ahead for a quiet place to put a section, and go on from there for so many steps.
@@ -97,7 +95,7 @@ class Transient:
         if not at_once:
             self._note(run)
         events = run.events()
-        events = events.select(self._is_section[events.watchers])
+        events = events.select(self.system.is_section[events.watchers])
         low, high = run.extent
         if not at_once:
             self._spread = high - low

@@ -140,7 +140,7 @@ class MutualCoupling(Analysis):
 def _firings(sender: LimitCycle, pulse: Pulse) -> Array:
     """When the pulse is sent, in fractions of the sender's period."""
     orbit = orbit_of(sender)
-    transitions = np.array([watcher.transition for watcher in orbit.system(sender.automaton).watchers])
+    transitions = orbit.system(sender.automaton).transition_of
     times = orbit.track.events.times[transitions[orbit.track.events.watchers] == pulse.transition]
     if not len(times):
         raise ModelError(f"transition {pulse.transition} never fires on the sender's cycle, so no pulse is sent")

@@ -30,6 +30,6 @@ def switching_steps(system: System, track: Track, scale: Array) -> Array:
     junctions = track.junctions
     before, after = rates_along(system, track, junctions - 1, 1.0), rates_along(system, track, junctions, 0.0)
     speed = np.maximum(np.abs(before / scale).max(axis=1), 1 / track.duration)
-    is_transition = np.array([watcher.transition >= 0 for watcher in system.watchers])[track.events.watchers]
+    is_transition = system.transition_of[track.events.watchers] >= 0
     flow_jumps = np.abs((after - before) / scale).max(axis=1) > 1e-9 * speed
     return junctions[flow_jumps | np.isin(junctions, track.events.steps[is_transition])]

@@ -13,6 +13,7 @@ from ..results.path import Events, Path
 from ..system.system import System
 from .ensemble import map_members, progress_bar
 from .run import Run
+from .workspace import KICK
 
 
 def simulate(
@@ -91,7 +92,7 @@ def _path(run: Run, start: State, start_time: float, settings: dict) -> Path:
     system = run.system
     track = run.track() if settings["dense"] else None
     log = track.events if track else run.events()
-    transitions = np.array([*(watcher.transition for watcher in system.watchers), -1], dtype=np.int32)[log.watchers]
+    transitions = np.where(log.watchers == KICK, -1, system.transition_of[log.watchers])
     kept = transitions >= 0
     return Path(
         automaton=system.automaton,

@@ -66,6 +66,16 @@ class System:
         return watchers
 
     @cached_property
+    def transition_of(self) -> Array:
+        """By watcher: the index of its transition, or -1 if it is no guard."""
+        return np.array([watcher.transition for watcher in self.watchers], dtype=np.int32)
+
+    @cached_property
+    def is_section(self) -> Array:
+        """By watcher."""
+        return np.array([watcher.kind == Kind.SECTION for watcher in self.watchers])
+
+    @cached_property
     def latch_slots(self) -> Array:
         return np.unique([watcher.slot for watcher in self.watchers if watcher.slot >= 0]).astype(np.int64)
 
