@@ -20,7 +20,6 @@ from .analysis.response.asymptotic import asymptotic_phase
 from .analysis.response.direct import DirectPRC
 from .analysis.response.isochrons import IsochronMap, Isochrons
 from .analysis.response.phase_response import PhaseResponse
-from .core.engine.simulation import simulate_ensemble
 from .core.errors import (
     AccuracyError,
     EscapeError,
@@ -33,6 +32,7 @@ from .core.errors import (
     NoCycleError,
     PluginWarning,
     SettingError,
+    SlowModelWarning,
     UnstableCycleError,
     ZenoError,
 )
@@ -45,6 +45,7 @@ from .core.model.waveforms import FunctionForcing, Impulses, Sampled, Sinusoid, 
 from .core.results.export import read_result
 from .core.results.path import Event, Path
 from .core.results.result import Result
+from .core.simulation import simulate_ensemble
 from .models.checks import check_model
 from .models.registry import list_analyses, list_models, load_analysis, load_model
 from .models.xppaut import read_xpp
@@ -107,6 +108,7 @@ __all__ = [
     "SlipLaws",
     "SlipPeriods",
     "SlipScaling",
+    "SlowModelWarning",
     "State",
     "Tongue",
     "Transition",

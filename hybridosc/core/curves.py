@@ -43,8 +43,6 @@ class Curve:
         return np.append(self.starts, self.starts[-1] + self.widths[-1])
 
     def __call__(self, t: Any, side: Side = "after") -> Array:
-        if hasattr(t, "look_up"):  # a tracing value
-            return t.look_up(self)
         return self.at(*self.locate(t, side))
 
     def locate(self, t: ArrayLike, side: Side = "after") -> tuple[Array, Array]:

@@ -15,6 +15,13 @@ class ModelError(HybridOscError):
     """A malformed model or file, or a jump hidden inside `flow` that cannot be handled."""
 
 
+class TraceMismatch(ModelError):
+    """The trace gives other values than the code. That spoils all of an analysis, so no member or trial may keep it."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. Use engine='python', which calls the model's own methods."
+
+
 class SettingError(HybridOscError, ValueError):
     """An argument is out of range or of the wrong kind."""
 
@@ -56,6 +63,10 @@ class HybridOscWarning(UserWarning):
 
 class GrazingWarning(HybridOscWarning):
     """The orbit is nearly tangent to a guard, so the result holds only for very weak perturbations."""
+
+
+class SlowModelWarning(HybridOscWarning):
+    """Long work runs at Python's speed, because of the line in the model that the message names."""
 
 
 class PluginWarning(HybridOscWarning):

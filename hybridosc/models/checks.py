@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.derivatives.along import rows_along
 from ..core.derivatives.hidden_jumps import require_no_hidden_jump
 from ..core.derivatives.local import Derivatives
 from ..core.engine.run import Run
 from ..core.engine.track import Track
 from ..core.errors import EscapeError, ModelError, ZenoError
 from ..core.model.automaton import Automaton, describe_transition, drives_of
-from ..core.model.parts import Timed
 from ..core.system.functions import DOMAIN_ERRORS
 from ..core.system.methods import Methods
 from ..core.system.probes import probe_states
@@ -80,7 +78,7 @@ def purity(trial: _Trial) -> list[str]:
             (transition.reset, "apply", place),
         ]
     for part, method, place in parts:
-        if part is None or isinstance(part, Timed):
+        if part is None or part._reads_time:
             continue
         with contextlib.suppress(*DOMAIN_ERRORS):
             if fault := _impurity(getattr(part, method), automaton.initial.x):
@@ -124,7 +122,7 @@ def supplied_derivatives(trial: _Trial) -> list[str]:
     derivatives = Derivatives(system, np.where(size > 0, size, size.max() or 1.0))
     for mode in np.unique(track.modes):
         with _noting(problems):
-            derivatives.of_flow(mode, rows_along(system, track, np.flatnonzero(track.modes == mode)[:200], 0.5))
+            derivatives.check_flow(mode, track)
     for index, watcher in enumerate(system.watchers):
         if watcher.kind == Kind.GUARD:
             (row,) = system.rows(

@@ -46,7 +46,8 @@ class Stepper:
     def _returns(self, parameter: float, lap: Lap) -> ReturnMap:
         try:
             automaton = require_automaton(self._make_model(parameter))
-            system = System(automaton, self._first.engine, self._first.state(lap.section.mode, lap.section.point))
+            first, start = self._first, self._first.state(lap.section.mode, lap.section.point)
+            system = System(automaton, first.engine, start, untraced_because=first.untraced_because)
             return ReturnMap(system.frozen_at(settling_time(system)), self._tolerance)
         except (HybridOscError, *DOMAIN_ERRORS) as error:
             raise StepFailed(f"the model breaks down ({error})") from error

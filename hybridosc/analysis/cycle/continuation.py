@@ -1,6 +1,7 @@
 """Follows a cycle through a parameter."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from attrs import evolve, field, frozen
 from ...core.arrays import Array, counting, finite, positive
 from ...core.engine.ensemble import progress_bar
 from ...core.errors import SettingError
-from ...core.model.automaton import Automaton
+from ...core.model.automaton import Automaton, require_state
 from ...core.results.result import Result
+from ...core.system.fidelity import falling_back
+from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
 from .arclength import require_automaton
 from .search import NEUTRAL, Found
@@ -101,7 +104,13 @@ class Continuation(Analysis):
         if subject is not None:
             cycle = LimitCycle.of(subject)
             shooting, guess = evolve(shooting, transient=0), cycle.state(orbit_of(cycle).section_phase)
-        walk = Walk(self, *search(shooting, automaton, guess))
+        return falling_back(
+            partial(self._follow, shooting),
+            System(automaton, shooting.engine, require_state(automaton, guess, "the guess")),
+        )
+
+    def _follow(self, shooting: Shooting, system: System) -> Branch:
+        walk = Walk(self, *search(shooting, system))
         with progress_bar(100, "continuing") as bar:
             while not (reason := walk.advance()):
                 bar.update(int(100 * (walk.points[-1].parameter - self.start) / (self.stop - self.start)) - bar.n)
@@ -111,7 +120,7 @@ class Continuation(Analysis):
             for p in walk.points
         }
         return Branch(
-            automaton=automaton,
+            automaton=system.automaton,
             parameters=np.array([point.parameter for point in walk.points]),
             cycles=tuple(cycles.values()),
             multipliers=np.array([[1, *point.multipliers] for point in walk.points], dtype=complex),

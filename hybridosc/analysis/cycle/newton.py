@@ -6,11 +6,11 @@ from attrs import evolve, frozen
 from ...core.arrays import Array
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Monodromy, by_falling_modulus
+from ...core.engine.report import EngineReport
 from ...core.engine.run import Run
 from ...core.engine.section import Section
 from ...core.engine.track import Track
-from ...core.errors import HybridOscError
-from ...core.results.result import EngineReport
+from ...core.errors import HybridOscError, TraceMismatch
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from .planes import in_plane
@@ -63,6 +63,8 @@ class ReturnMap:
         try:
             if not run.to_section(3 * period, after=period - window, most_steps=most_steps):
                 return None
+        except TraceMismatch:
+            raise
         except (HybridOscError, *DOMAIN_ERRORS):  # a trial point may lie where the model breaks down
             return None
         track = run.track()

@@ -4,16 +4,19 @@ import numpy as np
 from attrs import frozen
 
 from ...core.arrays import Array
-from ...core.derivatives.along import rates_along, rows_along, switching_steps
+from ...core.derivatives.along import rows_along, switching_steps
 from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import ModelError
 from ...core.model.automaton import Automaton, Engine, State
 from ...core.periodic import PeriodicCurve
+from ...core.system.fidelity import require_faithful
 from ...core.system.probes import unchanged
 from ...core.system.system import System
 from .origin import find_origin, rotated, time_of
 from .search import Found
+
+_CHECKS = 32  # of the trace, evenly round the cycle: about a millisecond
 
 
 @frozen(eq=False)
@@ -33,13 +36,14 @@ class Orbit:
     contraction: float
     tolerance: float
     engine: Engine
+    untraced_because: str
     frozen_time: float | None
     fingerprint: Array
 
     @classmethod
     def of(cls, system: System, found: Found, tolerance: float) -> "Orbit":
         lap, scale = found.lap, found.lap.section.scale
-        _require_faithful_trace(system, lap.track, scale)
+        _require_faithful_trace(system, lap.track)
         origin = find_origin(system, lap.track, scale)
         track = rotated(lap.track, origin)
         return cls(
@@ -52,6 +56,7 @@ class Orbit:
             contraction=found.contraction,
             tolerance=tolerance,
             engine=system.engine,
+            untraced_because=system.untraced_because,
             frozen_time=system.frozen_time,
             fingerprint=system.fingerprint(_landmarks(track)),
         )
@@ -63,29 +68,21 @@ class Orbit:
     def system(self, automaton: Automaton, forced: Automaton | None = None) -> System:
         """The model as it is now, which must still be the one that this is an orbit of; or its `forced` form."""
         start = State(list(automaton.modes)[self.section.mode], self.section.point)
-        system = System(automaton, self.engine, start, self.frozen_time)
+        system = System(automaton, self.engine, start, self.frozen_time, self.untraced_because)
         if not unchanged(system.fingerprint(_landmarks(self.track)), self.fingerprint):
             raise ModelError(
                 "the model has changed since this cycle was found (an attribute, closure or global). "
                 "Run the analysis on the model itself, so that the cycle is found anew."
             )
-        return system if forced is None else System(forced, self.engine, start, self.frozen_time)
+        return system if forced is None else System(forced, self.engine, start, self.frozen_time, self.untraced_because)
 
 
-def _require_faithful_trace(system: System, track: Track, scale: Array) -> None:
-    """The trace was compared with plain values near the start alone, and the cycle may be far from there."""
+def _require_faithful_trace(system: System, track: Track) -> None:
+    """The search has sampled the motion ever more thinly, and all that follows rests on this one lap."""
     if not system.is_traced:
         return
-    steps = np.unique(np.linspace(0, len(track.curve) - 1, 16).astype(int))
-    for step, row, traced in zip(
-        steps, rows_along(system, track, steps, 0.43), rates_along(system, track, steps, 0.43), strict=True
-    ):
-        plain = system.plain.flows[track.modes[step]].at(row)
-        if np.any(np.abs(traced - plain) > 1e-4 * (np.abs(plain) + scale / track.duration)):
-            raise ModelError(
-                f"the flow gives other values when traced than when called {system.where(track.modes[step], row)}. "
-                "Does it look at the type of x? Use engine='python'."
-            )
+    steps, fractions = track.curve.locate(track.duration * (np.arange(_CHECKS) + 0.5) / _CHECKS)
+    require_faithful(system, track.modes[steps], rows_along(system, track, steps, fractions), np.full(_CHECKS, -1))
 
 
 def _landmarks(track: Track) -> list[tuple[int, Array]]:

@@ -10,12 +10,13 @@ from ...core.arrays import Array, Side, counting, finite
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.engine.run import Run
-from ...core.engine.simulation import require_tolerance
 from ...core.errors import NoCycleError, SettingError
 from ...core.model.automaton import Automaton, Engine, State, require_state
 from ...core.results.path import stretch_table
 from ...core.results.result import Result
+from ...core.simulation import require_tolerance
 from ...core.system.autonomy import settling_time
+from ...core.system.fidelity import falling_back
 from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
 from .newton import ReturnMap
@@ -124,7 +125,10 @@ class Shooting(Analysis):
         return self._shoot(subject, self.guess or subject.initial)
 
     def _shoot(self, automaton: Automaton, start: State) -> LimitCycle:
-        system, found = search(self, automaton, start)
+        return falling_back(self._cycle, System(automaton, self.engine, require_state(automaton, start, "the guess")))
+
+    def _cycle(self, system: System) -> LimitCycle:
+        system, found = search(self, system)
         # Where a crossing is tangent, rounding decides its time, and with it the period.
         derivatives = Derivatives(system, found.lap.section.scale, uses_supplied=False)
         crossing = closest_approach(derivatives, found.lap.track, only_crossings=True)
@@ -133,9 +137,9 @@ class Shooting(Analysis):
         return as_cycle(system, found, self.tolerance, settings_of(self))
 
 
-def search(shooting: Shooting, automaton: Automaton, start: State) -> tuple[System, Found]:
-    system = System(automaton, shooting.engine, require_state(automaton, start, "the guess"))
-    settled_at = settling_time(system)
+def search(shooting: Shooting, system: System) -> tuple[System, Found]:
+    """From the system's start. Gives the system with its clock stopped, too."""
+    start, settled_at = system.start, settling_time(system)
     if shooting.transient is None and settled_at:
         run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x)
         if not run.advance(settled_at, 10 * shooting.max_steps):

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...core.engine.run import Run
 from ...core.engine.section import Section
 from ...core.engine.track import Track
-from ...core.errors import HybridOscError
+from ...core.errors import HybridOscError, TraceMismatch
 from ...core.model.automaton import State
 from ...core.system.system import System
 from .planes import section_through
@@ -118,6 +118,8 @@ class Transient:
 def _advance(run: Run, steps: int, may_fall_off: bool) -> None:
     try:
         run.advance(math.inf, steps)
+    except TraceMismatch:
+        raise
     except HybridOscError:
         if not may_fall_off or run.steps < 5:  # motion leaves an unstable orbit in the end, and may break down
             raise

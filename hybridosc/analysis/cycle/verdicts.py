@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.errors import EscapeError, HybridOscError, NoCycleError, UnstableCycleError
+from ...core.errors import EscapeError, HybridOscError, NoCycleError, TraceMismatch, UnstableCycleError
 from ...core.system.system import System
 from .transient import Stretch, Transient, driven_size, filled, jacobian_at
 
@@ -83,6 +83,8 @@ def _is_sensitive(transient: Transient, stretch: Stretch) -> bool:
             for time in np.linspace(0.1, 0.2, 9) * stretch.duration:
                 run.advance(time, math.inf)
                 path.append(run.x)
+        except TraceMismatch:
+            raise
         except HybridOscError:
             return False
         ends.append(path)

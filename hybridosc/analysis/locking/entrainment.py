@@ -11,7 +11,7 @@ from attrs import field, frozen
 from ...core.arrays import Array, counting, finite, positive, wrap_signed
 from ...core.engine.ensemble import map_members
 from ...core.engine.run import Run
-from ...core.errors import HybridOscError, SettingError
+from ...core.errors import HybridOscError, SettingError, TraceMismatch
 from ...core.model.forcing import Forcing
 from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
@@ -128,6 +128,8 @@ def _follow(system: System, meter: PhaseMeter, period: float, times: Array, memb
                 if math.isnan(psi[k]):
                     failure = f"it had left the cycle's basin by t = {run.t:.6g}, {system.where(run.mode, run.x)}"
                     break
+        except TraceMismatch:
+            raise
         except HybridOscError as error:
             failure = f"{type(error).__name__}: {error}"
         outcomes.append((psi, failure))

@@ -4,8 +4,9 @@ from typing import Any
 
 from attrs import frozen
 
+from ...core.engine.report import EngineReport
 from ...core.model.forcing import Forcing
-from ...core.results.result import EngineReport, Result
+from ...core.results.result import Result
 from ...core.system.system import System
 from ..cycle.shooting import LimitCycle, orbit_of
 from .averaging import Averaging, PhaseCoupling

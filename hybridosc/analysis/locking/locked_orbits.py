@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from ...core.arrays import Array, wrap_signed
 from ...core.engine.run import Run
-from ...core.errors import HybridOscError
+from ...core.errors import HybridOscError, TraceMismatch
 from ...core.periodic import distinct_phases
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
@@ -118,6 +118,8 @@ class LockedOrbits:
         try:
             if run.to_section(due + self._orbit.window, after=due - self._orbit.window):
                 return np.append(self._basis.T @ ((run.x - start) / section.scale), (run.t - due) / whole)
+        except TraceMismatch:
+            raise
         except (HybridOscError, *DOMAIN_ERRORS):
             pass
         return np.full(len(unknowns), np.nan)

@@ -11,7 +11,7 @@ from attrs import field, frozen
 from ...core.arrays import Array, counting, finite_array, positive, wrap_signed
 from ...core.engine.ensemble import map_members
 from ...core.engine.run import Run
-from ...core.errors import HybridOscError
+from ...core.errors import HybridOscError, TraceMismatch
 from ...core.model.forcing import Forcing
 from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
@@ -77,6 +77,8 @@ def _time_slips(
         run.stretch(coupling.forcing_period(detuning, strength))
         try:
             outcomes.append(_slip_period(coupling, run, strength, detuning, slips, max_periods))
+        except TraceMismatch:
+            raise
         except HybridOscError as error:
             outcomes.append((math.nan, f"{type(error).__name__}: {error}"))
     return outcomes

@@ -13,7 +13,7 @@ from ...core.arrays import Array, wrap_signed
 from ...core.engine.ensemble import map_members
 from ...core.engine.run import Run
 from ...core.engine.section import Section
-from ...core.errors import AccuracyError, HybridOscError, NoCycleError
+from ...core.errors import AccuracyError, HybridOscError, NoCycleError, TraceMismatch
 from ...core.model.automaton import State, require_state
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
@@ -101,6 +101,8 @@ class PhaseMeter:
             most_steps = periods * (20 * self.steps_per_period + 5000 * run.system.is_traced)
             if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):
                 return math.nan
+        except TraceMismatch:
+            raise
         except (HybridOscError, *DOMAIN_ERRORS):
             return math.nan
         return (self.section_phase - run.t + float(self.slope @ (run.x - section.point))) % self.period

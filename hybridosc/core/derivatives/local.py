@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..engine.track import Track
 from ..errors import ModelError
 from ..model.parts import Guard, Mode, Reset, overrides
 from ..system.system import System
 from ..system.watchers import Kind, Watcher
+from .along import rows_along
+
+_SHARES = np.linspace(0.1, 0.9, 5)  # of the steps in a mode, where a supplied Jacobian is checked
 
 
 class Derivatives:
@@ -19,20 +23,24 @@ class Derivatives:
         self.system = system
         self._uses_supplied = uses_supplied
         self.scale = scale
-        self._checked_modes: set[int] = set()
 
     def of_flow(self, mode: int, rows: Array) -> Array:
-        name, flow = self.system.mode_names[mode], self.system.program.flows[mode]
-        part = self.system.automaton.modes[name]
+        part = self.system.automaton.modes[self.system.mode_names[mode]]
         if not overrides(part, Mode, "jacobian"):
-            return flow.jacobian(rows, self.scale)
-        place = f"{type(part).__name__}.jacobian of mode {name!r}"
-        supplied = self._call(part.jacobian, rows, (len(self.scale),) * 2, place)
-        if mode not in self._checked_modes:
-            some = np.unique(np.linspace(0.1, 0.9, 5) * len(rows) // 1).astype(int)
-            self._compare(supplied[some], flow.jacobian(rows[some], self.scale), self.scale, rows[some], place)
-            self._checked_modes.add(mode)
-        return supplied
+            return self.system.program.flows[mode].jacobian(rows, self.scale)
+        return self._call(part.jacobian, rows, (len(self.scale),) * 2, self._place(mode))
+
+    def check_flow(self, mode: int, track: Track) -> None:
+        """Hold a supplied Jacobian against the worked-out one, at a few of the track's steps in its mode."""
+        if overrides(self.system.automaton.modes[self.system.mode_names[mode]], Mode, "jacobian"):
+            steps = np.flatnonzero(track.modes == mode)
+            rows = rows_along(self.system, track, steps[np.unique((_SHARES * len(steps)).astype(int))], 0.5)
+            worked_out = self.system.program.flows[mode].jacobian(rows, self.scale)
+            self._compare(self.of_flow(mode, rows), worked_out, self.scale, rows, self._place(mode))
+
+    def _place(self, mode: int) -> str:
+        name = self.system.mode_names[mode]
+        return f"{type(self.system.automaton.modes[name]).__name__}.jacobian of mode {name!r}"
 
     def of_level(self, watcher: Watcher, row: Array) -> Array:
         worked_out = self.system.program.levels[watcher.mode].jacobian(row[None], self.scale)[0, watcher.column]

@@ -1,71 +1,81 @@
 """Lays a system out as a workspace for the kernel."""
 
-import math
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-from ..arrays import Array
+from ..kernel import workspace as layout
+from ..kernel.structs import zeros
+from ..kernel.workspace import NOTHING, Workspace
 from ..model.forcing import impulses_of
-from ..model.pair import UnitGuard
-from ..system.functions import Function
 from ..system.system import System
 from ..system.watchers import Kind
-from . import workspace as layout
-from .workspace import Workspace
+from .callbacks import Pointers
 
-LOG_ROWS = 512
+LOG_ROWS = 512  # between two returns to Python, which then cost next to nothing
 _DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SECTION: 1, Kind.HINT: 0}
+_NEVER = -(2**40)  # as the group in which a guard last fired
+# The explicit method's estimate of its error assumes a smooth flow, and is this many times too low at a corner.
+_CORNER_SAFETY = 1000
+_TIGHTEST = 1e-15  # tolerance
+_FIRST_PATIENCE = 8  # so that a short run, or a model that is hardly stiff, never sets implicit steps up
 
 
-def allocate(system: System, keeps_steps: bool) -> Workspace:
-    n, watchers = system.size, system.watchers
-    most = max(watcher.column for watcher in watchers) + 1
-    step_width = layout.STEP_HEADER + len(system.latch_slots) + layout.TERMS * n
-    return Workspace(
-        run=np.zeros(1, layout.RUN),
-        modes=np.zeros(len(system.mode_names), layout.MODE),
-        watchers=np.zeros(len(watchers), layout.WATCHER),
-        **_drive_tables(system),
-        latch_slots=system.latch_slots,
-        inputs=_padded(len(system.program.inputs)),
-        **{name: _padded(n) for name in ("x", "x_new", "low", "high", "magnitude", "rounding")},
-        rates=_padded(layout.STAGES, n),
-        stage_levels=_padded(layout.STAGES, most),
-        polynomial=_padded(layout.TERMS, n),
-        samples=_padded(layout.SAMPLES, most),
-        scratch=_padded(4, max(n, most)),
-        section=np.zeros((3, n)),
-        step_log=np.empty((LOG_ROWS if keeps_steps else 1, step_width)),
-        event_log=np.empty((LOG_ROWS + len(watchers) + len(system.drives), layout.EVENT_HEADER + 2 * n)),
+def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float, keeps_steps: bool) -> None:
+    n, width, watchers = system.size, len(system.program.inputs), len(system.watchers)
+    most = max(watcher.column for watcher in system.watchers) + 1
+    state, stepper, watch, logs, sampler = w.state, w.stepper, w.watch, w.logs, w.sampler
+
+    w.clock.epoch, w.clock.rate = system.frozen_time or 0.0, system.frozen_time is None
+    state.x, state.low, state.high, state.magnitude, state.after = (zeros(n) for _ in range(5))
+    state.inputs, state.spare = zeros(width), zeros(max(n, most))
+    state.inputs[:] = system.program.inputs
+
+    stepper.tolerance, stepper.max_step = tolerance, system.automaton.max_step
+    stepper.corner_tolerance = max(tolerance / _CORNER_SAFETY, _TIGHTEST) if system.program.has_corners else tolerance
+    stepper.x_new, stepper.rounding = zeros(n), zeros(n)
+    stepper.rates, stepper.polynomial = zeros(layout.STAGES, n), zeros(layout.TERMS, n)
+    w.choice.is_implicit = w.choice.is_imposed = system.engine == "scipy"
+    w.choice.patience = _FIRST_PATIENCE
+
+    watch.modes, watch.watchers = (
+        zeros(len(system.mode_names), dtype=layout.MODE),
+        zeros(watchers, dtype=layout.WATCHER),
     )
+    watch.stage_levels, watch.samples = zeros(layout.STAGES, most), zeros(layout.SAMPLES, most)
+    watch.here, watch.there, watch.centre = (zeros(most) for _ in range(3))
+    watch.turned_back = w.section.mode = NOTHING
+    w.section.point, w.section.normal, w.section.scale = np.zeros((3, n))
+    _fill_watchers(w, system, pointers)
+    _fill_forcings(w, system)
+
+    logs.keeps_steps, logs.latch_slots = keeps_steps, system.latch_slots
+    step_width = layout.STEP_HEADER + len(system.latch_slots) + layout.TERMS * n
+    logs.steps = np.empty((LOG_ROWS if keeps_steps else 1, step_width))
+    logs.events = np.empty((LOG_ROWS + watchers + len(system.drives), layout.EVENT_HEADER + 2 * n))
+
+    sampler.is_on, sampler.firings = system.is_traced, zeros(watchers, dtype=np.int64)
+    sampler.rows = np.empty((LOG_ROWS + watchers, layout.SAMPLE_HEADER + width + n))
+    sampler.low, sampler.high = np.full(n, np.inf), np.full(n, -np.inf)
 
 
-def _padded(*shape: int) -> Array:
-    """Zeros that share no cache line with another thread's arrays."""
-    return np.zeros(math.prod(shape) + 32)[16:-16].reshape(shape)
-
-
-def fill_tables(w: Workspace, system: System, pointer_to: Callable[[Function | None], tuple[int, int]]) -> None:
+def _fill_watchers(w: Workspace, system: System, pointer_to: Pointers) -> None:
     program = system.program
-    for index, (watcher, row) in enumerate(zip(system.watchers, w.watchers, strict=True)):
-        row["kind"], row["slot"], row["fired_group"] = watcher.kind, watcher.slot, -(2**40)
+    for index, (watcher, row) in enumerate(zip(system.watchers, w.watch.watchers, strict=True)):
+        row["kind"], row["slot"], row["fired_group"] = watcher.kind, watcher.slot, _NEVER
         if watcher.kind != Kind.GUARD:
             row["direction"] = _DIRECTIONS[watcher.kind]
         if watcher.kind == Kind.SECTION:  # the last of its mode
-            mode = w.modes[watcher.mode]
+            mode = w.watch.modes[watcher.mode]
             mode["first"], mode["count"] = index - watcher.column, watcher.column
             mode["guards"] = len(system.methods.exits[watcher.mode])
             mode["flow"], mode["flow_data"] = pointer_to(program.flows[watcher.mode])
             mode["levels"], mode["levels_data"] = pointer_to(program.levels[watcher.mode])
         elif watcher.kind == Kind.GUARD:
-            guard, surface = (
-                system.automaton.transitions[watcher.transition].guard,
-                system.surfaces[watcher.transition],
+            guard, surface = system.automaton.transitions[watcher.transition].guard, system.surfaces[watcher.transition]
+            row["direction"], row["catches_jumps"], row["unit"] = (
+                guard.direction,
+                guard.catches_jumps,
+                guard._unit_number,
             )
-            row["direction"], row["catches_jumps"] = guard.direction, guard.catches_jumps
-            row["unit"] = guard.unit if isinstance(guard, UnitGuard) else 0
             row["target"] = system.target(watcher.transition)
             row["surface"], row["orientation"] = surface.number, surface.orientation
             row["is_only_flat_exit"] = surface.is_flat and len(system.methods.exits[watcher.mode]) == 1
@@ -73,24 +83,18 @@ def fill_tables(w: Workspace, system: System, pointer_to: Callable[[Function | N
             row["reset"], row["reset_data"] = pointer_to(program.resets[watcher.transition])
 
 
-def _drive_tables(system: System) -> dict[str, Any]:
-    tabulated = system.program.tape.piece_values if system.program.tape else {}
+def _fill_forcings(w: Workspace, system: System) -> None:
     total = sum(len(edges) - 1 for edges in system.clock_edges.values())
-    columns = max(map(len, tabulated.values()), default=0)
-    drives, pieces = np.zeros(len(system.drives), layout.DRIVE), np.zeros(total, layout.PIECE)
-    slots, values = np.full((len(drives), columns), -1, np.int64), np.zeros((total, columns))
-    kicks = np.zeros((total, system.size))
-    first = 0
+    drives, pieces = zeros(len(system.drives), dtype=layout.DRIVE), np.zeros(total, layout.PIECE)
+    kicks, first = np.zeros((total, system.size)), 0
     for k, (drive, (clock, edges)) in enumerate(zip(system.drives, system.clock_edges.items(), strict=True)):
         rows = slice(first, first + len(edges) - 1)
         drives[k]["clock"], drives[k]["first"], drives[k]["count"] = clock, first, len(edges) - 1
         drives[k]["period"] = drive.period or edges[-1]
         drives[k]["speed"] = edges[-1] / drive.period if drive.period else 1.0
         pieces["start"][rows], pieces["end"][rows] = edges[:-1], edges[1:]
-        for column, (slot, by_piece) in enumerate(tabulated.get(clock, {}).items()):
-            slots[k, column], values[rows, column] = slot, by_piece
         for t, weights in impulses_of(drive.forcing, system.size):
             kicks[first + np.searchsorted(edges, t)] += drive.strength * weights
         first = rows.stop
     pieces["has_kick"] = kicks.any(axis=1)
-    return {"drives": drives, "pieces": pieces, "piece_slots": slots, "piece_values": values, "kicks": kicks}
+    w.forcings.drives, w.forcings.pieces, w.forcings.kicks = drives, pieces, kicks

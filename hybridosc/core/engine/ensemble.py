@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -30,7 +31,7 @@ def progress_bar(total: int, description: str, is_wanted: bool = True) -> Any:
     return tqdm(
         total=total,
         desc=description,
-        disable=None if is_wanted else True,
+        disable=None if is_wanted and sys.stderr is not None else True,
         delay=_BAR_DELAY,
         leave=False,
         bar_format=layout,

@@ -2,39 +2,43 @@
 
 import numpy as np
 
+from ..arrays import EPSILON
 from ..errors import EscapeError, ModelError, ZenoError
+from ..kernel.workspace import Status, Workspace
+from ..system.fidelity import own_error
 from ..system.system import System
 from ..system.watchers import Kind
 from .callbacks import Pointers
-from .workspace import Status, Workspace
 
 _SLIDING = "If the motion should slide along the surface or rest on it, write that as a mode of its own."
+_RUNAWAY = 1e100  # a rate that no model has, but on its way to infinity
+_LATELY = 8  # groups of events, whose guards are named as taking part in a pile-up
+_NEAR = np.append(0, np.outer(EPSILON * 10.0 ** np.arange(9), [1, -1]))  # of its size: how far off the fault may lie
 
 
 def _place(system: System, w: Workspace) -> str:
-    return f"at t = {w.run[0]['t']:.12g}, {system.where(w.run[0]['mode'], w.x)}"
+    return f"at t = {w.clock.t:.12g}, {system.where(w.state.mode, w.state.x)}"
 
 
 def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
-    r, place = w.run[0], _place(system, w)
-    status, culprit = r["status"], system.watchers[r["culprit"]]
+    place, rates = _place(system, w), w.stepper.rates[0]
+    status, culprit = w.control.status, system.watchers[w.control.culprit]
     if status in (Status.PILED_UP, Status.STICKING):
         return _zeno(system, w)
-    is_too_fast = not np.abs(w.rates[0]).max() < 1e100
-    if status == Status.ESCAPED or (status == Status.STUCK and is_too_fast):
-        fastest = system.automaton.variables[np.argmax(np.abs(w.x if status == Status.ESCAPED else w.rates[0]))]
+    if status == Status.ESCAPED or (status == Status.STUCK and not np.abs(rates).max() < _RUNAWAY):
+        fastest = system.automaton.variables[np.argmax(np.abs(w.state.x if status == Status.ESCAPED else rates))]
         return EscapeError(
             f"the state escapes: {fastest} runs off to infinity {place}. Is a guard missing, or the start past it?"
         )
-    if pointers.domain_error is not None:
-        return pointers.domain_error
+    if (error := _own_error(system, w) if system.is_traced else pointers.domain_error) is not None:
+        return error
     if status == Status.UNDEFINED_RESET:
         return ModelError(f"the reset of {system.describe(culprit)} is not finite (NaN or inf) {place}")
     if status == Status.UNDEFINED_LEVEL:
         return ModelError(f"the guard's level of {system.describe(culprit)} is not finite (NaN) {place}")
     source = "the flow or the forcing" if system.drives else "the flow"
     if status == Status.UNDEFINED_FLOW:
-        names = ", ".join(np.array(system.automaton.variables)[~np.isfinite(w.rates[0])])
+        names = ", ".join(np.array(system.automaton.variables)[~np.isfinite(rates)])
         return ModelError(f"{source} is not finite (NaN or inf) for {names} {place}")
     return ModelError(
         f"{source} is not finite (NaN or inf), or is singular, just ahead {place}. "
@@ -42,18 +46,28 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
     )
 
 
+def _own_error(system: System, w: Workspace) -> Exception | None:
+    """A trace is NaN where the code raises an error. Find that place, here or very near, and call the code there."""
+    state, moving = w.state, system.size + 1 + len(system.drives)
+    sizes = np.abs(state.inputs[:moving]) + np.pad(state.magnitude, (0, moving - system.size))
+    rows = np.tile(state.inputs, (len(_NEAR), 1))
+    # One of two opposite nudges goes across any surface, unless it lies along that by chance.
+    rows[:, :moving] += _NEAR[:, None] * np.where(sizes > 0, sizes, EPSILON) * np.cos(1 + np.arange(moving))
+    is_reset = w.control.status == Status.UNDEFINED_RESET
+    return own_error(system, state.mode, rows, system.transition_of[w.control.culprit] if is_reset else -1)
+
+
 def _zeno(system: System, w: Workspace) -> ZenoError:
-    r = w.run[0]
-    lately = np.flatnonzero(w.watchers["fired_group"] >= r["groups"] - 8)
-    watchers = [system.watchers[index] for index in sorted({*lately, r["culprit"]})]
+    lately = np.flatnonzero(w.watch.watchers["fired_group"] >= w.watch.groups - _LATELY)
+    watchers = [system.watchers[index] for index in sorted({*lately, w.control.culprit})]
     names = "; ".join(dict.fromkeys(map(system.describe, watchers)))
     error = ZenoError(f"events pile up (Zeno, livelock or chattering) {_place(system, w)}: {names}. {_SLIDING}")
-    error.time = float(r["t"])
+    error.time = w.clock.t
     error.transitions = tuple(system.automaton.transitions[x.transition] for x in watchers if x.kind == Kind.GUARD)
     return error
 
 
 def chattering(system: System, w: Workspace) -> ZenoError:
     error = ZenoError(f"the state chatters on a jump hidden inside the flow {_place(system, w)}. {_SLIDING}")
-    error.time = float(w.run[0]["t"])
+    error.time = w.clock.t
     return error

@@ -6,7 +6,7 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import Array
 from ..curves import Curve
-from . import workspace as layout
+from ..kernel import workspace as layout
 
 _TO_CHEBYSHEV = np.array(
     [np.pad(chebyshev.chebpow([0.5, 0.5], power), (0, layout.TERMS - 1 - power)) for power in range(layout.TERMS)]

@@ -164,7 +164,7 @@ class Automaton:
 
         `dense=False` keeps the events and the end alone. `tolerance` is the relative error of a step.
         """
-        from ..engine.simulation import simulate
+        from ..simulation import simulate
 
         return simulate(self, duration, start, dense, tolerance, engine, start_time)
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, finite, finite_array
 from ..errors import ModelError
 from .automaton import Automaton, State, Transition, drives_of
-from .parts import Guard, Mode, Reset, Timed
+from .parts import Guard, Mode, Part, Reset
 
 
 def _kick(values: ArrayLike) -> Array:
@@ -57,41 +57,42 @@ class _Unit:
     coupling: Coupling
     strength: float
 
-    def evaluate(self, part: Any, method: str, t: Any, x: Array) -> Any:
-        own = x[self.own].copy()
-        return part.at(t, own) if isinstance(part, Timed) else getattr(part, method)(own)
+    def evaluate(self, part: Part, t: Any, x: Array) -> Any:
+        return part._at_time(t, x[self.own].copy())
 
 
 @frozen(eq=False)
 class _PairMode(Mode):
     units: tuple[_Unit, _Unit]
     modes: tuple[Mode, ...]
+    _reads_time: bool
 
-    def at(self, t: Any, x: Array) -> ArrayLike:
+    def _at_time(self, t: Any, x: Array) -> ArrayLike:
         rates: list[Any] = []
         for unit, mode in zip(self.units, self.modes, strict=True):
-            own = np.ravel(unit.evaluate(mode, "flow", t, x))
+            own = np.ravel(unit.evaluate(mode, t, x))
             if not isinstance(unit.coupling, Pulse):
                 own = own + unit.strength * np.asarray(unit.coupling(x[unit.own].copy(), x[unit.other].copy()))
             rates.extend(own)
         return rates
 
     def flow(self, x: Array) -> ArrayLike:
-        return self.at(0.0, x)
+        return self._at_time(0.0, x)
 
 
-class UnitGuard(Guard):
+class _UnitGuard(Guard):
     """A guard of one oscillator of a pair. It fires too when the other's pulse throws the state across it."""
 
     def __init__(self, unit: int, place: _Unit, guard: Guard) -> None:
-        self.unit, self._place, self._guard = unit, place, guard
+        self._unit_number, self._place, self._guard = unit, place, guard
         self.direction, self.catches_jumps = guard.direction, guard.catches_jumps
+        self._reads_time = guard._reads_time
 
-    def at(self, t: Any, x: Array) -> float:
-        return self._place.evaluate(self._guard, "level", t, x)
+    def _at_time(self, t: Any, x: Array) -> float:
+        return self._place.evaluate(self._guard, t, x)
 
     def level(self, x: Array) -> float:
-        return self.at(0.0, x)
+        return self._at_time(0.0, x)
 
     def enabled(self, x: Array) -> bool:
         return self._guard.enabled(x[self._place.own])
@@ -102,28 +103,17 @@ class _UnitReset(Reset):
     place: _Unit
     reset: Reset | None
     kick: Array | float
+    _reads_time: bool
 
-    def at(self, t: Any, x: Array) -> ArrayLike:
+    def _at_time(self, t: Any, x: Array) -> ArrayLike:
         after = x.copy()
         if self.reset is not None:
-            after[self.place.own] = list(np.ravel(self.place.evaluate(self.reset, "apply", t, x)))
+            after[self.place.own] = list(np.ravel(self.place.evaluate(self.reset, t, x)))
         after[self.place.other] = x[self.place.other] + self.kick
         return after
 
     def apply(self, x: Array) -> ArrayLike:
-        return self.at(0.0, x)
-
-
-class _TimedMode(_PairMode, Timed):
-    pass
-
-
-class _TimedGuard(UnitGuard, Timed):
-    pass
-
-
-class _TimedReset(_UnitReset, Timed):
-    pass
+        return self._at_time(0.0, x)
 
 
 def mode_name(first: str, second: str) -> str:
@@ -147,18 +137,14 @@ def coupled_pair(
     modes, transitions = {}, []
     for names in itertools.product(first.modes, second.modes):
         flows = (first.modes[names[0]], second.modes[names[1]])
-        is_timed = any(isinstance(flow, Timed) for flow in flows)
-        modes[mode_name(*names)] = (_TimedMode if is_timed else _PairMode)((units[0], units[1]), flows)
+        modes[mode_name(*names)] = _PairMode((units[0], units[1]), flows, any(flow._reads_time for flow in flows))
     for unit, model in enumerate(models):
         sent = couplings[1 - unit]
         for index, transition in enumerate(model.transitions):
-            guard = (_TimedGuard if isinstance(transition.guard, Timed) else UnitGuard)(
-                unit, units[unit], transition.guard
-            )
+            guard = _UnitGuard(unit, units[unit], transition.guard)
             kick = strength * sent.kick if isinstance(sent, Pulse) and sent.transition == index else 0.0
-            reset = (_TimedReset if isinstance(transition.reset, Timed) else _UnitReset)(
-                units[unit], transition.reset, kick
-            )
+            reads_time = transition.reset is not None and transition.reset._reads_time
+            reset = _UnitReset(units[unit], transition.reset, kick, reads_time)
             for other in models[1 - unit].modes:
                 source, target = (
                     mode_name(*(own, other)[:: 1 - 2 * unit]) for own in (transition.source, transition.target)

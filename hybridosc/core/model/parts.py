@@ -10,7 +10,16 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 
 
-class Mode(ABC):
+class Part(ABC):
+    """What the engine asks of every part: its main method at a time, and whether the time matters to it."""
+
+    _reads_time: bool = False
+
+    @abstractmethod
+    def _at_time(self, t: Any, x: Array) -> Any: ...
+
+
+class Mode(Part):
     """Smooth motion, dx/dt = F(x).
 
     A subclass writes `flow`. It must be pure: the same `x` gives the same answer. `jacobian` is optional.
@@ -24,8 +33,11 @@ class Mode(ABC):
         """Optional: dF_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
         raise NotImplementedError
 
+    def _at_time(self, t: Any, x: Array) -> Any:
+        return self.flow(x)
 
-class Guard(ABC):
+
+class Guard(Part):
     """A surface L(x) = 0 on which a transition fires.
 
     A subclass writes `level`, and may set `direction`: +1 fires where L rises through zero, -1 where it
@@ -35,6 +47,7 @@ class Guard(ABC):
 
     direction: int = 0
     catches_jumps: bool = False
+    _unit_number: int = 0  # which oscillator of a joined model it belongs to; a jump made by another always fires it
 
     @abstractmethod
     def level(self, x: Array) -> float:
@@ -48,8 +61,11 @@ class Guard(ABC):
         """Optional: dL/dx, of shape (N,). Worked out for you unless you override it."""
         raise NotImplementedError
 
+    def _at_time(self, t: Any, x: Array) -> Any:
+        return self.level(x)
 
-class Reset(ABC):
+
+class Reset(Part):
     """A jump of the state, x -> Φ(x). It need not be invertible.
 
     A subclass writes `apply`. `jacobian` is optional.
@@ -62,6 +78,9 @@ class Reset(ABC):
     def jacobian(self, x: Array) -> ArrayLike:
         """Optional: dΦ_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
         raise NotImplementedError
+
+    def _at_time(self, t: Any, x: Array) -> Any:
+        return self.apply(x)
 
 
 @frozen
@@ -98,14 +117,6 @@ class FunctionReset(Reset):
 
     def apply(self, x: Array) -> ArrayLike:
         return self.function(x)
-
-
-class Timed(ABC):
-    """Marks a part that depends on time itself: engines call `at` in place of its main method."""
-
-    @abstractmethod
-    def at(self, t: Any, x: Array) -> Any:
-        """The flow, level or reset at time `t`."""
 
 
 def overrides(part: object, base: type, method: str) -> bool:

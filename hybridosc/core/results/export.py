@@ -12,14 +12,11 @@ import uuid
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import SettingError
-
-if TYPE_CHECKING:
-    from .result import Result
 
 FORMAT_VERSION = 1
 
@@ -29,8 +26,8 @@ _NOT_PLAIN_TEXT = re.compile(
 )
 
 
-def save(result: "Result", path: str | os.PathLike[str]) -> None:
-    writers: dict[str, Callable[[Result], bytes]] = {".csv": _csv, ".json": _json, ".npz": _npz}
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    writers: dict[str, Callable[[Any], bytes]] = {".csv": _csv, ".json": _json, ".npz": _npz}
     suffix = Path(path).suffix.lower()
     if suffix not in writers:
         raise SettingError(f"cannot tell the format of {os.fspath(path)!r}: end its name in .csv, .json or .npz")
@@ -56,7 +53,7 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
             draft.unlink()
 
 
-def document(result: "Result") -> dict[str, Any]:
+def document(result: Any) -> dict[str, Any]:
     """All that a JSON or NPZ file holds."""
     automaton, table = result.automaton, result.table()
     return {
@@ -87,11 +84,11 @@ def jsonable(value: Any) -> Any:
     return repr(value)
 
 
-def _json(result: "Result") -> bytes:
+def _json(result: Any) -> bytes:
     return json.dumps(jsonable(document(result)), allow_nan=False).encode()
 
 
-def _npz(result: "Result") -> bytes:
+def _npz(result: Any) -> bytes:
     header = document(result)
     arrays = {f"column_{k}": column for k, column in enumerate(header.pop("columns"))} | header.pop("data")
     buffer = io.BytesIO()
@@ -99,7 +96,7 @@ def _npz(result: "Result") -> bytes:
     return buffer.getvalue()
 
 
-def _csv(result: "Result") -> bytes:
+def _csv(result: Any) -> bytes:
     def cell(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and _NOT_PLAIN_TEXT.match(value) else value
 

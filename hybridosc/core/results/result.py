@@ -7,23 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
 
+from ..engine.report import EngineReport
 from ..model.automaton import Automaton
 from ..pickling import reduce_fields
 from . import export
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-@frozen
-class EngineReport:
-    """Which engine ran ("native", "python" or "scipy"), and why."""
-
-    name: str
-    reason: str
-
-    def __str__(self) -> str:
-        return f"{self.name} ({self.reason})"
 
 
 @singledispatch

@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import symengine as se
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..model.parts import Timed
-from ..tracing.tape import slot_symbol, slots_in
+from ..graph.graph import Node
+from ..graph.switches import Switch
 from .functions import TracedFunction
 from .probes import probe_states
 from .system import System
@@ -25,7 +24,7 @@ def settling_time(system: System) -> float:
         )
     automaton = system.automaton
     parts = [*automaton.modes.values(), *(part for t in automaton.transitions for part in (t.guard, t.reset))]
-    if not any(isinstance(part, Timed) for part in parts):
+    if not any(part is not None and part._reads_time for part in parts):
         return 0.0
     traced = system if system.is_traced else System(automaton, "auto", system.start)
     if not traced.is_traced:
@@ -42,49 +41,63 @@ def _refusal(reason: str) -> ModelError:
 
 class _Clockwork:
     def __init__(self, system: System) -> None:
-        assert system.program.tape is not None
-        self.system, self.tape, self.time = system, system.program.tape, system.size
+        assert system.program.graph is not None
+        self.system, self.graph, self.time = system, system.program.graph, system.size
         self.settled_at = 0.0
-        self.final_latches: dict[Any, Any] = {}
 
     def settling_time(self) -> float:
-        for slot, switch in self.tape.switches.items():
-            if self._is_of_time_alone(argument := switch.argument.subs(self.final_latches)):
-                sides = (np.floor if switch.is_floor else np.sign)(self._values([argument], self.system.start.x))
-                if self._settles(sides, 0.0):
-                    self.final_latches[slot_symbol(slot)] = se.Integer(int(sides[-1, 0]))
         program: Any = self.system.program
         for mode, exits in enumerate(self.system.methods.exits):
-            flow = [rate.subs(self.final_latches) for rate in program.flows[mode].expressions]
-            arguments = [switch.argument.subs(self.final_latches) for switch in self.tape.switches_in(flow)]
-            if self.time in slots_in(arguments):
-                raise _refusal(f"mode {self.system.mode_names[mode]!r} goes on switching with it")
-            self._require_steady(flow, f"the flow of mode {self.system.mode_names[mode]!r}")
-            for transition, level in zip(exits, program.levels[mode].expressions, strict=False):
-                if self._has_fired_its_last(level):
-                    continue
-                reset = program.resets[transition].expressions if program.resets[transition] else ()
-                self._require_steady([level, *reset], f"transition {transition}")
+            name, final = self.system.mode_names[mode], self._final_latches(program.latches[mode])
+            flow = self.graph.substitute(program.flows[mode].nodes, final)
+            if self._goes_on_switching(flow, program.latches[mode], final):
+                raise _refusal(f"mode {name!r} goes on switching with it")
+            self._require_steady(flow, f"the flow of mode {name!r}")
+            for transition, level in zip(exits, program.levels[mode].nodes, strict=False):
+                if not self._has_fired_its_last(level):
+                    reset = program.resets[transition].nodes if program.resets[transition] else ()
+                    self._require_steady([level, *reset], f"transition {transition}")
         return self.settled_at
 
-    def _has_fired_its_last(self, level: Any) -> bool:
-        repeats = level.free_symbols & set(self.tape.unlatched_floors)  # its pulses could fall between the samples
+    def _final_latches(self, switches: list[Switch]) -> dict[Node, Node]:
+        """The switches that time alone moves and that end up on one side, each with that side."""
+        final: dict[Node, Node] = {}
+        while True:  # a switch may be watched only on one side of another
+            known = len(final)
+            waiting = [switch for switch in switches if self.graph.input(switch.slot) not in final]
+            for switch, argument in zip(
+                waiting, self.graph.substitute([s.argument for s in waiting], final), strict=True
+            ):
+                if self._is_of_time_alone(argument):
+                    sides = (np.floor if switch.is_floor else np.sign)(self._values([argument], self.system.start.x))
+                    if self._settles(sides, 0.0):
+                        final[self.graph.input(switch.slot)] = self.graph.constant(sides[-1, 0])
+            if len(final) == known:
+                return final
+
+    def _goes_on_switching(self, flow: list[Node], switches: list[Switch], final: dict[Node, Node]) -> bool:
+        arguments = self.graph.substitute([switch.argument for switch in switches], final)
+        by_slot = {switch.slot: argument for switch, argument in zip(switches, arguments, strict=True)}
+        needed: list[Node] = []
+        while slots := self.graph.slots([*flow, *needed]) & by_slot.keys():
+            needed += [by_slot.pop(slot) for slot in slots]
+        return self.time in self.graph.slots(needed)
+
+    def _has_fired_its_last(self, level: Node) -> bool:
+        # The pulses of a level that repeats could fall between the samples.
+        repeats = any(self.graph.operations[node].startswith("floor") for node in self.graph.ancestors([level]))
         if repeats or not self._is_of_time_alone(level):
             return False
         return self._settles(np.sign(self._values([level], self.system.start.x)), 0.0)
 
-    def _slots(self, expressions: list[Any]) -> set[int]:
-        return slots_in([expression.subs(self.tape.unlatched_floors) for expression in expressions])
-
-    def _is_of_time_alone(self, expression: Any) -> bool:
+    def _is_of_time_alone(self, node: Node) -> bool:
         """Or constant."""
-        slots = self._slots([expression])
-        return min(slots, default=self.time) >= self.time and not slots & set(self.tape.switches)
+        return self.graph.slots([node]) <= set(range(self.time, len(self.system.plain.inputs)))
 
-    def _values(self, expressions: list[Any], x: Array, latches: int = 1) -> Array:
+    def _values(self, nodes: list[Node], x: Array, latches: int = 1) -> Array:
         rows = self.system.rows(np.tile(x, (len(_TIMES), 1)), np.array(latches))
         rows[:, self.time] = _TIMES
-        return TracedFunction(expressions, rows.shape[1], self.tape.unlatched_floors)(rows)
+        return TracedFunction(self.graph, nodes)(rows)
 
     def _settles(self, values: Array, tolerance: float) -> bool:
         """Whether the values end up constant. If so, `settled_at` is moved past their last change."""
@@ -96,8 +109,8 @@ class _Clockwork:
             self.settled_at = max(self.settled_at, float(_TIMES[np.flatnonzero(~is_final)[-1] + 1]))
         return True
 
-    def _require_steady(self, expressions: list[Any], place: str) -> None:
-        timed = [expression for expression in expressions if self.time in self._slots([expression])]
+    def _require_steady(self, nodes: list[Node], place: str) -> None:
+        timed = [node for node in nodes if self.time in self.graph.slots([node])]
         for x, latches in zip(probe_states(self.system.start.x), (1, -1, 1, -1), strict=False) if timed else ():
             if not self._settles(self._values(timed, x, latches), 1e-14):
                 raise _refusal(f"{place} never stops changing with it")

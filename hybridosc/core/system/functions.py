@@ -1,15 +1,15 @@
-"""Functions of an input row, [x, t, clocks, strengths, slots of the tape], either plain or compiled."""
+"""Functions of an input row, [x, t, clocks, strengths, switches], either plain or compiled."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-import symengine as se
 
 from ..arrays import Array
-from ..tracing.tape import slot_symbol, slots_in
+from ..compiling.code import extract
+from ..compiling.machine import Machine, compile_jacobian, compile_values
+from ..graph.graph import Graph, Node
 
 # What Python's math raises where NumPy gives NaN: the state is outside the function's domain.
 DOMAIN_ERRORS = (ArithmeticError, ValueError)
@@ -74,51 +74,26 @@ class PlainFunction(Function):
 
 
 class TracedFunction(Function):
-    """Machine code made from expressions, with exact derivatives."""
+    """Machine code for some nodes of a graph, with exact derivatives. `data` holds its numbers and tables."""
 
-    def __init__(self, expressions: Sequence[Any], width: int, floors: dict[Any, Any]) -> None:
-        self.expressions = tuple(expressions)
-        self.size = len(self.expressions)
-        self._width = width
-        self._floors = tuple(floors.items())
+    def __init__(self, graph: Graph, nodes: Sequence[Node]) -> None:
+        self.nodes, self.size = tuple(nodes), len(nodes)
+        self.code, self.data = extract(graph, nodes)
 
     @cached_property
-    def compiled(self) -> Any:
-        return _compile(self.expressions or (se.Integer(0),), self._width, self._floors)
+    def machine(self) -> Machine:
+        return compile_values(self.code)
 
     def __call__(self, rows: Array) -> Array:
-        return _evaluate(self.compiled, rows)[:, : self.size]
+        return self.machine(rows, self.data) if self.size else np.empty((len(rows), 0))
 
     def jacobian(self, rows: Array, scale: Array) -> Array:
-        places, derivatives = _differentiate(self.expressions, len(scale))
         matrices = np.zeros((len(rows), self.size, len(scale)))
-        if derivatives:
-            matrices[:, *places] = _evaluate(_compile(derivatives, self._width, self._floors), rows)
-        # The derivative of a steep sigmoid overflows to inf/inf where the sigmoid itself is fine.
-        overflowed = ~np.isfinite(matrices)
-        if (bad := overflowed.any(axis=(1, 2))).any():
-            matrices[bad] = np.where(overflowed[bad], super().jacobian(rows[bad], scale), matrices[bad])
+        if self.size:
+            machine, sparsity = compile_jacobian(self.code, len(scale))
+            matrices[:, sparsity.rows, sparsity.columns] = machine(rows, self.data)[:, sparsity.places]
+        # On the very edge of a root's domain the slope is infinite, and a difference at least has its direction.
+        is_infinite = ~np.isfinite(matrices)
+        if (bad := is_infinite.any(axis=(1, 2))).any():
+            matrices[bad] = np.where(is_infinite[bad], super().jacobian(rows[bad], scale), matrices[bad])
         return matrices
-
-
-def _evaluate(compiled: Any, rows: Array) -> Array:
-    if not len(rows):
-        return np.empty((0, compiled.tot_out_size))
-    return np.reshape(compiled(np.array(rows, order="C")), (len(rows), -1))
-
-
-# Expressions are the cache's key and constants are inputs, so nothing cached can go stale.
-@lru_cache(maxsize=1024)
-def _compile(expressions: tuple[Any, ...], width: int, floors: tuple[tuple[Any, Any], ...]) -> Any:
-    if floors:
-        expressions = tuple(expression.subs(dict(floors)) for expression in expressions)
-    inputs = [slot_symbol(slot) for slot in range(width)]
-    effort = 3 if len(expressions) < 500 else 0
-    return se.Lambdify(inputs, [list(expressions)], backend="llvm", cse=True, opt_level=effort)
-
-
-@lru_cache(maxsize=256)
-def _differentiate(expressions: tuple[Any, ...], size: int) -> tuple[Array, tuple[Any, ...]]:
-    """The (row, column) places of the Jacobian's entries that can be nonzero, and those entries."""
-    places = [(i, j) for i, value in enumerate(expressions) for j in sorted(slots_in([value])) if j < size]
-    return np.array(places).T, tuple(expressions[i].diff(slot_symbol(j)) for i, j in places)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..model.automaton import Automaton, describe_transition, drives_of
-from ..model.parts import FunctionGuard, Guard, Timed, overrides
+from ..model.parts import FunctionGuard, Guard, overrides
 from ..tracing.values import Traced
 
 Method = Callable[[Array], Array]
@@ -18,10 +18,11 @@ class Methods:
     """Each method takes a row that starts [x, t, clocks, strengths], of floats or of tracing values.
 
     `flows` and `levels` go by mode; `conditions` and `resets` by transition, with None where there is none.
+    They call `seen(part)` in place of each part, which is how tracing puts its copies in.
     """
 
-    def __init__(self, automaton: Automaton) -> None:
-        self.automaton = automaton
+    def __init__(self, automaton: Automaton, seen: Callable[[Any], Any] = lambda part: part) -> None:
+        self.automaton, self._seen = automaton, seen
         self.size = len(automaton.variables)
         self.exits = [
             [index for index, transition in enumerate(automaton.transitions) if transition.source == name]
@@ -35,9 +36,10 @@ class Methods:
 
     def _bind(self, part: Any, method: str, size: int, place: str) -> Method:
         n, place = self.size, f"{type(part).__name__}.{method} of {place}"
-        if isinstance(part, Timed) and method != "enabled":
-            return lambda row: checked(part.at(row[n], row[:n].copy()), size, place)
-        call = getattr(part, method)
+        if part._reads_time and method != "enabled":
+            timed = self._seen(part)._at_time
+            return lambda row: checked(timed(row[n], row[:n].copy()), size, place)
+        call = getattr(self._seen(part), method)
         return lambda row: checked(call(row[:n].copy()), size, place)
 
     def _flow(self, name: str) -> Method:
@@ -47,7 +49,7 @@ class Methods:
         def forced(row: Array) -> Array:
             rates = free(row)
             for clock, drive in enumerate(drives, start=n + 1):
-                push = drive.forcing.value(row[clock], name, row[:n].copy())
+                push = self._seen(drive.forcing).value(row[clock], name, row[:n].copy())
                 rates = rates + checked(push, n, f"{type(drive.forcing).__name__}.value") * row[clock + len(drives)]
             return rates
 

@@ -26,12 +26,5 @@ def quietly(function: Function, rows: Array) -> Array:
         return np.vstack([quietly(function, row[None]) for row in rows])
 
 
-def agree(values: Array, expected: Array) -> bool:
-    known = np.isfinite(expected)
-    size = np.max(np.abs(expected), axis=0, where=known, initial=0)
-    with np.errstate(all="ignore"):
-        return bool(np.all(np.abs(values - expected) <= 1e-9 * size, where=known))
-
-
 def unchanged(fingerprint: Array, earlier: Array) -> bool:
     return fingerprint.shape == earlier.shape and np.allclose(fingerprint, earlier, 1e-11, 0, equal_nan=True)

@@ -1,23 +1,25 @@
 """All the functions of a model, either calling its methods or compiled from their trace."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import symengine as se
 from attrs import field, frozen
 
 from ..arrays import Array
-from ..tracing.tape import Tape, slot_symbol
-from ..tracing.values import TracedArray
-from .functions import Function, PlainFunction, TracedFunction
+from ..graph.graph import Graph
+from ..graph.switches import Switch
+from .functions import Function, PlainFunction
 from .methods import Method, Methods
-from .watchers import Kind, Watcher
+from .watchers import Watcher
 
 
 @frozen(eq=False)
 class Program:
-    """Indexed as in `Methods`. `inputs` is a row with the constants filled in."""
+    """Indexed as in `Methods`. `inputs` is a row with the forcings' strengths filled in.
+
+    A traced program has its `graph`, the `latches` of each mode's flow, and where the user's code behind each
+    function `starts`. It `has_corners` if a flow has some that are no switches.
+    """
 
     flows: Sequence[Function]
     levels: Sequence[Function]
@@ -25,7 +27,10 @@ class Program:
     resets: Sequence[Function | None]
     inputs: Array
     switches: Sequence[Sequence[Watcher]] = field(factory=list)
-    tape: Tape | None = None
+    graph: Graph | None = None
+    latches: Sequence[Sequence[Switch]] = ()
+    starts: Mapping[Function, str] = field(factory=dict)
+    has_corners: bool = False
 
     def functions(self) -> list[Function]:
         return [f for f in (*self.flows, *self.levels, *self.conditions, *self.resets) if f is not None]
@@ -47,56 +52,3 @@ def plain_program(methods: Methods, inputs: Array) -> Program:
         inputs,
         [[] for _ in methods.flows],
     )
-
-
-def traced_program(methods: Methods, inputs: Array, clock_edges: dict[int, Array]) -> Program:
-    """Trace and compile every method. Raises whatever a method raises when it cannot be traced."""
-    tape = Tape(inputs, clock_edges)
-    row = np.array([tape.input(slot) for slot in range(len(inputs))], dtype=object).view(TracedArray)
-
-    def trace(method: Method | None) -> Any:
-        return method and tape.explore(lambda: list(method(row)))
-
-    levels, conditions, resets = (
-        [trace(method) for method in group] for group in (methods.levels, methods.conditions, methods.resets)
-    )
-    tape.latching = True
-    flows = [trace(flow) for flow in methods.flows]
-
-    switches: list[list[Watcher]] = [[] for _ in flows]
-    for mode, flow in enumerate(flows):
-        for hint in _saturating_arguments(levels[mode]):
-            switches[mode].append(Watcher(Kind.HINT, mode, len(levels[mode])))
-            levels[mode].append(hint)
-        for switch in tape.switches_in(flow):
-            above = switch.argument - slot_symbol(switch.slot)
-            watched = (
-                {Kind.FLOOR_BELOW: above, Kind.FLOOR_ABOVE: above - 1}
-                if switch.is_floor
-                else {Kind.SIGN: switch.argument}
-            )
-            for kind, level in watched.items():
-                switches[mode].append(Watcher(kind, mode, len(levels[mode]), slot=switch.slot))
-                levels[mode].append(level)
-
-    def compiled(group: list[Any]) -> list[Any]:
-        width, floors = len(tape.values), tape.unlatched_floors
-        return [None if expressions is None else TracedFunction(expressions, width, floors) for expressions in group]
-
-    inputs = np.array(tape.values)
-    return Program(compiled(flows), compiled(levels), compiled(conditions), compiled(resets), inputs, switches, tape)
-
-
-def _saturating_arguments(levels: list[Any]) -> list[Any]:
-    """The arguments of exp, tanh, erf and choices. Away from their zeros a level can be flat, and hide a dip."""
-    arguments, seen, waiting = [], set(), list(levels)
-    while waiting:
-        if (node := waiting.pop()) in seen:
-            continue
-        seen.add(node)
-        waiting += node.args
-        if isinstance(node, se.tanh | se.erf | se.erfc) or (node.is_Pow and node.args[0] == se.E):
-            arguments.append(node.args[-1])
-        elif isinstance(node, se.StrictLessThan | se.LessThan):
-            arguments.append(node.args[0] - node.args[1])
-    return arguments

@@ -12,17 +12,19 @@ from ..arrays import Array
 from ..errors import ModelError, SettingError, unknown_name
 from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of
 from ..model.forcing import edges_of
-from ..tracing.values import Untraceable
+from ..tracing.tape import Untraceable
 from .methods import Methods
-from .probes import agree, probe_states, quietly, unchanged
-from .program import Program, plain_program, traced_program
+from .probes import probe_states, quietly, unchanged
+from .program import Program, plain_program
+from .traced import traced_program
 from .watchers import Kind, Surface, Watcher, identify_surfaces
 
 
 class System:
     """The functions of an automaton, traced if they can be, and the levels watched in each mode.
 
-    Every analysis builds its own, so a changed attribute, closure or global is always seen.
+    Every analysis builds its own, so a changed attribute, closure or global is always seen. With a reason
+    in `untraced_because`, no trace is tried.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class System:
         engine: Engine = "auto",
         start: State | None = None,
         frozen_time: float | None = None,
+        untraced_because: str = "",
     ) -> None:
         if engine not in get_args(Engine):
             raise SettingError(unknown_name("engine", engine, get_args(Engine)))
@@ -47,13 +50,13 @@ class System:
         self.program = self.plain = plain_program(self.methods, inputs)
         self._probes = probe_states(self.start.x)
         self._check_start()
-        self.untraced_because = "you chose it" if engine == "python" else self._try_tracing(inputs)
+        self.untraced_because = untraced_because or ("you chose it" if engine == "python" else self._try_tracing())
         if self.untraced_because and engine == "native":
             raise ModelError(f"the native engine cannot run this model: {self.untraced_because}")
 
     @property
     def is_traced(self) -> bool:
-        return self.program.tape is not None
+        return self.program.graph is not None
 
     @cached_property
     def watchers(self) -> list[Watcher]:
@@ -84,7 +87,7 @@ class System:
         """By transition."""
         levels: dict[int, Array] = {}
         for mode, exits in enumerate(self.methods.exits):
-            values = quietly(self.plain.levels[mode], self._probe_rows(self.plain))
+            values = quietly(self.plain.levels[mode], self._probe_rows())
             levels.update(zip(exits, values.T, strict=True))
         return identify_surfaces([levels[index] for index in sorted(levels)])
 
@@ -155,33 +158,18 @@ class System:
                         "answers. Take random numbers and stored state out of the model's methods."
                     )
 
-    def _try_tracing(self, inputs: Array) -> str:
+    def _try_tracing(self) -> str:
         """Switch to the traced program, or say why not."""
-        rows = self._probe_rows(self.plain)
-        expected = [quietly(function, rows) for function in self.plain.functions()]
         try:
-            with np.errstate(all="ignore"):
-                self.program = traced_program(self.methods, inputs, self.clock_edges)
-            rows = self._probe_rows(self.program)
-            for mode in range(len(self.mode_names)):
-                self.latch(mode, rows)
-            for function, values in zip(self.program.functions(), expected, strict=True):
-                if not agree(function(rows)[:, : values.shape[1]], values):
-                    raise Untraceable("its trace and its plain values differ")
-        except Exception as error:
-            self.program = self.plain
-            cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error
-            detail = str(cause) if isinstance(cause, Untraceable) else f"{type(cause).__name__}: {cause}"
-            return f"the model cannot be traced: {detail}"
+            self.program = traced_program(self.automaton, self._probe_rows()[0], self.clock_edges)
+        except Untraceable as refusal:
+            for function in self.plain.functions():  # the cause may be a fault in the model, such as a wrong shape
+                quietly(function, self._probe_rows())
+            return f"the model cannot be traced: {refusal}"
         return ""
 
-    def _probe_rows(self, program: Program) -> Array:
-        rows = self._with_times(self.rows(self._probes, program=program))
-        for clock, by_slot in (program.tape.piece_values if program.tape else {}).items():
-            piece = np.searchsorted(self.clock_edges[clock], rows[:, clock], "right") - 1
-            for slot, values in by_slot.items():
-                rows[:, slot] = values[piece]
-        return rows
+    def _probe_rows(self) -> Array:
+        return self._with_times(self.rows(self._probes, program=self.plain))
 
     def _with_times(self, rows: Array) -> Array:
         fractions = (0.137 + 0.618034 * np.arange(len(rows))) % 1
@@ -192,17 +180,16 @@ class System:
 
     def __reduce__(self) -> tuple[Any, ...]:
         states = [(mode, self.start.x) for mode in range(len(self.mode_names))]
-        return _rebuild, (self.automaton, self.engine, self.start, self.frozen_time, states, self.fingerprint(states))
+        arguments = self.automaton, self.engine, self.start, self.frozen_time, self.untraced_because
+        return _rebuild, (arguments, states, self.fingerprint(states))
 
 
 class ChangedInTransit(ModelError):
     """Another process sees a different model than the one that sent it."""
 
 
-def _rebuild(
-    automaton: Automaton, engine: Engine, start: State, time: float | None, states: Any, sent: Array
-) -> System:
-    system = System(automaton, engine, start, time)
+def _rebuild(arguments: tuple[Any, ...], states: Any, sent: Array) -> System:
+    system = System(*arguments)
     if not unchanged(system.fingerprint(states), sent):
         raise ChangedInTransit(
             "the model gives other values in a worker process than here. It probably reads a module's global "

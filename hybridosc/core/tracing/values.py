@@ -1,144 +1,192 @@
-"""Stand-ins for numbers and arrays that record what is done to them."""
+"""Stand-ins for numbers, which record what is done to them."""
 
-import math
 import numbers
-import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import symengine as se
 
-from ..arrays import Array
-from ..curves import Curve
+from ..graph.graph import Node
+from .tape import Tape
 
-if TYPE_CHECKING:
-    from .tape import Tape
+# By function: what to call in its place when an argument is traced. The modules beside this one fill it.
+RULES: dict[Any, Callable[..., Any]] = {}
 
-
-class Untraceable(Exception):
-    """The code does something that no expression can stand for."""
+_HIGHEST_PRODUCT = 16  # a whole power up to this is multiplied out, which is faster and within 4 roundings
 
 
-def _unary(function: Callable[[Any], Any]) -> Callable[["Traced"], "Traced"]:
-    return lambda self: Traced(function(self.expression), self.tape)
+def rule(*functions: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    def register(replacement: Callable[..., Any]) -> Callable[..., Any]:
+        RULES.update(dict.fromkeys(functions, replacement))
+        return replacement
+
+    return register
 
 
-def _binary(function: Callable[[Any, Any], Any]) -> Callable[["Traced", Any], Any]:
-    def method(self: "Traced", other: Any) -> Any:
+def _operator(ufunc: np.ufunc, scalar: Callable[["Traced", "Traced"], Any]) -> tuple[Any, Any]:
+    """The method for an operator, and its reflection."""
+
+    def method(self: "Traced", other: Any, is_reflected: bool = False) -> Any:
+        if isinstance(other, Traced) or is_number(other):
+            other = wrap(self.tape, other)
+            return scalar(other, self) if is_reflected else scalar(self, other)
         if isinstance(other, np.ndarray | list | tuple):
-            return elementwise(lambda item: method(self, item), other)
-        return Traced(function(self.expression, self.tape.lift(other)), self.tape)
+            return ufunc(other, self) if is_reflected else ufunc(self, other)
+        return NotImplemented
 
-    return method
-
-
-def _corner(operation: Callable[..., "Traced"]) -> Callable[..., "Traced"]:
-    def method(self: "Traced", *other: Any) -> "Traced":
-        self.tape.has_corners |= self.tape.latching
-        return operation(self, *other)
-
-    return method
+    return method, lambda self, other: method(self, other, True)
 
 
-def _comparison(relation: Callable[[Any, Any], Any]) -> Callable[["Traced", Any], Any]:
-    def method(self: "Traced", other: Any) -> Any:
-        if isinstance(other, np.ndarray):
-            return elementwise(lambda item: method(self, item), other)
-        side = self.tape.side(self.expression, self.tape.lift(other))
-        return Condition(se.Piecewise((1, relation(side, 0)), (0, True)), self.tape)
+def _sum(a: "Traced", b: "Traced") -> "Traced":
+    return _or(a, b) if _are_numpy_booleans(a, b) else a.apply("add", b)
 
-    return method
+
+def _product(a: "Traced", b: "Traced") -> "Traced":
+    return _and(a, b) if _are_numpy_booleans(a, b) else a.apply("multiply", b)
+
+
+def _are_numpy_booleans(a: "Traced", b: "Traced") -> bool:
+    """Then True + True is True, where for two of Python's it is 2."""
+    return isinstance(a, Condition) and isinstance(b, Condition) and (a.is_numpy or b.is_numpy)
+
+
+def _power(base: "Traced", exponent: "Traced") -> "Traced":
+    power = base.tape.graph.value(exponent.node)
+    base = Traced(base.node, base.tape, base.is_numpy or exponent.is_numpy)
+    if power == 0.5:
+        return base.apply("sqrt")
+    if power is None or not power.is_integer() or abs(power) > _HIGHEST_PRODUCT:
+        return base.apply("power", exponent)
+    product = Traced(base.tape.graph.one, base.tape, base.is_numpy)
+    for bit in f"{abs(int(power)):b}":
+        product = product * product * base if bit == "1" else product * product
+    return product if power >= 0 else 1 / product
+
+
+def _bitwise(combine: Callable[[Any, Node, Node], Node]) -> Callable[["Traced", "Traced"], "Condition"]:
+    def scalar(a: "Traced", b: "Traced") -> "Condition":
+        if not (isinstance(a, Condition) and isinstance(b, Condition)):
+            raise a.tape.refuse("it works on the bits of a number")
+        return Condition(combine(a.tape.graph, a.node, b.node), a.tape, a.is_numpy or b.is_numpy)
+
+    return scalar
+
+
+_and = _bitwise(lambda graph, a, b: graph.both(a, b))
+_or = _bitwise(lambda graph, a, b: graph.either(a, b))
+_xor = _bitwise(lambda graph, a, b: graph.apply("select", a, graph.negation(b), b))
 
 
 class Traced:
-    """A real number that depends on the state or on time."""
+    """A real number that depends on the state or on time. `is_numpy` tells NumPy's scalars from Python's."""
 
-    __slots__ = ("expression", "tape")
+    __slots__ = ("is_numpy", "node", "tape")
+    shape, ndim, size, imag, dtype = (), 0, 1, 0.0, np.dtype(object)
 
-    def __init__(self, expression: Any, tape: "Tape") -> None:
-        self.expression = expression
-        self.tape = tape
+    def __init__(self, node: Node, tape: Tape, is_numpy: bool = True) -> None:
+        self.node, self.tape, self.is_numpy = node, tape, is_numpy
 
-    __add__ = __radd__ = _binary(operator.add)
-    __mul__ = __rmul__ = _binary(operator.mul)
-    __sub__ = _binary(operator.sub)
-    __rsub__ = _binary(lambda a, b: b - a)
-    __truediv__ = _binary(operator.truediv)
-    __rtruediv__ = _binary(lambda a, b: b / a)
-    __pow__ = _binary(operator.pow)
-    __rpow__ = _binary(lambda a, b: b**a)
-    __neg__ = _unary(operator.neg)
-    __pos__ = conjugate = _unary(lambda a: a)
-    __lt__, __le__ = _comparison(se.Lt), _comparison(se.Le)
-    __gt__, __ge__ = _comparison(se.Gt), _comparison(se.Ge)
-    __eq__, __ne__ = _comparison(se.Eq), _comparison(se.Ne)
+    def apply(self, operation: str, other: Any = None) -> "Traced":
+        """The graph's operation of that name, on this value and perhaps another."""
+        if other is None:
+            return Traced(self.tape.graph.apply(operation, self.node), self.tape, self.is_numpy)
+        other = wrap(self.tape, other)
+        return Traced(
+            self.tape.graph.apply(operation, self.node, other.node), self.tape, self.is_numpy or other.is_numpy
+        )
 
-    # NumPy looks these up by name on the items of an object array.
-    sin, cos, tan = _unary(se.sin), _unary(se.cos), _unary(se.tan)
-    sinh, cosh, tanh = _unary(se.sinh), _unary(se.cosh), _unary(se.tanh)
-    arcsin, arccos, arctan = _unary(se.asin), _unary(se.acos), _unary(se.atan)
-    arcsinh, arccosh, arctanh = _unary(se.asinh), _unary(se.acosh), _unary(se.atanh)
-    exp, log, sqrt = _unary(se.exp), _unary(se.log), _unary(se.sqrt)
-    erf, erfc = _unary(se.erf), _unary(se.erfc)
-    exp2 = _unary(lambda a: 2**a)
-    log2, log10 = _unary(lambda a: se.log(a) / math.log(2)), _unary(lambda a: se.log(a) / math.log(10))
-    # These two forms keep the accuracy near zero that is the reason to call them.
-    expm1 = _unary(lambda a: se.tanh(a / 2) * (se.exp(a) + 1))
-    log1p = _unary(lambda a: se.Piecewise((2 * se.atanh(a / (2 + a)), se.Lt(a * a, 0.25)), (se.log(1 + a), True)))
-    square, reciprocal = _unary(lambda a: a**2), _unary(lambda a: 1 / a)
-    expit = _unary(lambda a: 1 / (1 + se.exp(-a)))
-    radians = deg2rad = _unary(lambda a: a * (math.pi / 180))
-    degrees = rad2deg = _unary(lambda a: a * (180 / math.pi))
-    arctan2, hypot = _binary(se.atan2), _binary(lambda a, b: se.sqrt(a**2 + b**2))
+    def test(self, relation: str, other: Any = None) -> "Condition":
+        outcome = self.apply(relation, other)
+        return Condition(outcome.node, self.tape, outcome.is_numpy)
 
-    # A corner leaves the value continuous, so it needs no switch.
-    __abs__ = fabs = _corner(_unary(lambda a: se.Piecewise((-a, se.Lt(a, 0)), (a, True))))
-    maximum = fmax = _corner(_binary(lambda a, b: se.Piecewise((b, se.Lt(a, b)), (a, True))))
-    minimum = fmin = _corner(_binary(lambda a, b: se.Piecewise((b, se.Lt(b, a)), (a, True))))
+    def number(self, is_numpy: bool = True) -> "Traced":
+        return Traced(self.node, self.tape, is_numpy)
 
-    def sign(self) -> "Traced":
-        return self.truth() * (2 * (self > 0) - 1)
+    def truth(self) -> "Condition":
+        return self.test("equal", 0).negation()
 
-    def heaviside(self, at_zero: Any) -> "Traced":
-        return (self > 0) * 1 + (self == 0) * at_zero
+    __add__, __radd__ = _operator(np.add, _sum)
+    __sub__, __rsub__ = _operator(np.subtract, lambda a, b: a.apply("subtract", b))
+    __mul__, __rmul__ = _operator(np.multiply, _product)
+    __truediv__, __rtruediv__ = _operator(np.divide, lambda a, b: a.apply("divide", b))
+    __floordiv__, __rfloordiv__ = _operator(np.floor_divide, lambda a, b: a.apply("floor_divide", b))
+    __mod__, __rmod__ = _operator(np.remainder, lambda a, b: a.apply("subtract", b * (a // b)))
+    __divmod__, __rdivmod__ = _operator(np.divmod, lambda a, b: (a // b, a % b))
+    __pow__, __rpow__ = _operator(np.power, _power)
+    __lt__, __gt__ = _operator(np.less, lambda a, b: a.test("less", b))
+    __le__, __ge__ = _operator(np.less_equal, lambda a, b: a.test("less_equal", b))
+    __eq__ = _operator(np.equal, lambda a, b: a.test("equal", b))[0]
+    __ne__ = _operator(np.not_equal, lambda a, b: a.test("equal", b).negation())[0]
+    __and__, __rand__ = _operator(np.bitwise_and, _and)
+    __or__, __ror__ = _operator(np.bitwise_or, _or)
+    __xor__, __rxor__ = _operator(np.bitwise_xor, _xor)
 
-    def copysign(self, other: "Traced") -> "Traced":
-        return abs(self) * (1 - 2 * (other < 0))
+    def __neg__(self) -> "Traced":
+        return self.apply("negative")
+
+    def __abs__(self) -> "Traced":
+        return self.apply("absolute")
+
+    def __pos__(self) -> "Traced":
+        return self.number(self.is_numpy)
 
     def __floor__(self) -> "Traced":
-        return Traced(self.tape.floor(self.expression), self.tape)
+        return self.number(False).apply("floor")
 
     def __ceil__(self) -> "Traced":
         return -(-self).__floor__()
 
-    def __floordiv__(self, other: Any) -> "Traced":
-        return (self / other).__floor__()
+    def __trunc__(self) -> "Traced":
+        return choose(self < 0, self.__ceil__(), self.__floor__()).number(False)
 
-    def __mod__(self, other: Any) -> "Traced":
-        return self - other * (self // other)
-
-    def __rmod__(self, other: Any) -> "Traced":
-        return other - self * (other / self).__floor__()
-
-    def truth(self) -> "Condition":
-        # A condition that was turned into a number needs no second switch.
-        return Condition(self.expression, self.tape) if self.expression in self.tape.indicators else self != 0
+    def __round__(self, digits: int | None = None) -> "Traced":
+        """Ties go to the even neighbour."""
+        if digits is not None:
+            power = 10.0 ** abs(digits)
+            return (round(self * power) / power if digits >= 0 else round(self / power) * power).number(self.is_numpy)
+        even = 2 * (self / 2 + 0.5).__floor__()
+        return (even + (self > even + 0.5) - (self < even - 0.5)).number(False)
 
     def __bool__(self) -> bool:
-        return self.tape.decide(self.truth().expression)
+        return self.tape.decide(self.truth().node)
+
+    def __index__(self) -> int:
+        """A choice among whole numbers, as from an `if`, is followed each way."""
+        graph, node = self.tape.graph, self.node
+        while graph.operations[node] == "select":
+            condition, if_true, if_false = graph.operands[node]
+            node = if_true if self.tape.decide(condition) else if_false
+        if graph.is_logical(node):
+            return int(self.tape.decide(node))
+        if (value := graph.value(node)) is None or not value.is_integer():
+            raise self.tape.refuse("it needs a plain whole number, as an index of a list or a count")
+        return int(value)
 
     def __float__(self) -> float:
-        raise Untraceable("it needs a plain float (as math.sin, float() or filling np.zeros do)")
+        raise self.tape.refuse("it hands the state to compiled code that needs a plain float")
 
-    def look_up(self, curve: Curve) -> Array:
-        return self.tape.look_up(curve, self)
+    def __hash__(self) -> int:
+        raise self.tape.refuse("it uses the state as a key")
+
+    def __format__(self, _: str) -> str:
+        return "<traced>"
+
+    def __deepcopy__(self, _: Any) -> "Traced":
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        """NumPy's scalars have the methods of arrays; and on an array of objects, np.sin calls each item's `sin`."""
+        if name == "real":
+            return self
+        if name.startswith("_") or not (hasattr(np.float64, name) or getattr(np, name, None) in RULES):
+            raise AttributeError(f"a number has no attribute {name!r}")
+        return getattr(RULES[np.asarray](self), name, None) or (lambda *others: getattr(np, name)(self, *others))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _apply_ufunc(ufunc, method, inputs, options)
+        return RULES[np.ufunc](ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return _apply_function(function, args, options)
+        return RULES[np.ndarray](function, args, options)
 
 
 class Condition(Traced):
@@ -146,37 +194,42 @@ class Condition(Traced):
 
     __slots__ = ()
 
-    def __init__(self, expression: Any, tape: "Tape") -> None:
-        super().__init__(expression, tape)
-        tape.indicators.add(expression)
+    def truth(self) -> "Condition":
+        return self
 
-    def __and__(self, other: Any) -> "Condition":
-        return Condition(self.expression * self.tape.wrap(other).truth().expression, self.tape)
+    def negation(self) -> "Condition":
+        return Condition(self.tape.graph.negation(self.node), self.tape, self.is_numpy)
 
-    def __or__(self, other: Any) -> "Condition":
-        return ~(~self & ~self.tape.wrap(other).truth())
+    def __invert__(self) -> Traced:
+        return self.negation() if self.is_numpy else -1 - self
 
-    def __invert__(self) -> "Condition":
-        return Condition(1 - self.expression, self.tape)
-
-    def __add__(self, other: Any) -> Any:
-        # As for NumPy's booleans, True + True is True.
-        return self | other if isinstance(other, Condition | np.bool_) else Traced.__add__(self, other)
-
-    def __mul__(self, other: Any) -> Any:
-        return self & other if isinstance(other, Condition | np.bool_) else Traced.__mul__(self, other)
-
-    __rand__, __ror__ = __and__, __or__
+    def __abs__(self) -> Traced:
+        return self if self.is_numpy else self.number(False)
 
 
-class TracedArray(np.ndarray):
-    """An object array whose comparisons and choices are recorded instead of decided."""
+def is_number(value: Any) -> bool:
+    return isinstance(value, float | int | np.bool_ | numbers.Real)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _apply_ufunc(ufunc, method, inputs, options)
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return _apply_function(function, args, options)
+def is_boolean(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_ | Condition)
+
+
+def wrap(tape: Tape, value: Any) -> Traced:
+    """A plain number as a tracing value of the same kind."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.flat[0]
+    if isinstance(value, Traced):
+        if value.tape is not tape:
+            raise tape.refuse("it keeps values from one call to the next")
+        return value
+    if not is_number(value):
+        raise tape.refuse(f"it computes with a {type(value).__name__}")
+    return (Condition if is_boolean(value) else Traced)(tape.graph.constant(value), tape, isinstance(value, np.generic))
+
+
+def lift(tape: Tape, value: Any) -> Node:
+    return wrap(tape, value).node
 
 
 def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -184,101 +237,6 @@ def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     if not isinstance(condition, Traced):
         return if_true if condition else if_false
     tape = condition.tape
-    return Traced(either(condition.truth().expression, tape.lift(if_true), tape.lift(if_false)), tape)
-
-
-def unless_zero(value: Any, fallback: float) -> Any:
-    """`value`, or `fallback` where it is exactly zero. A single point is no surface, so this makes no switch."""
-    if not isinstance(value, Traced):
-        return value or fallback
-    return Traced(either(value.expression, value.expression, value.tape.lift(fallback)), value.tape)
-
-
-def either(indicator: Any, if_true: Any, if_false: Any) -> Any:
-    if if_true == if_false:
-        return if_true
-    return se.Piecewise((if_true, se.Ne(indicator, 0)), (if_false, True))
-
-
-def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
-    return _as_traced(np.frompyfunc(function, len(operands), 1)(*map(_as_plain, operands)))
-
-
-def _as_plain(operand: Any) -> Array:
-    return np.asarray(operand, dtype=object)
-
-
-def _as_traced(result: Any) -> Any:
-    return result.view(TracedArray) if isinstance(result, np.ndarray) and result.dtype == object else result
-
-
-_OPERATORS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "floor_divide": operator.floordiv,
-    "remainder": operator.mod,
-    "power": operator.pow,
-    "float_power": operator.pow,
-    "negative": operator.neg,
-    "positive": operator.pos,
-    "absolute": operator.abs,
-    "floor": math.floor,
-    "ceil": math.ceil,
-    "less": operator.lt,
-    "less_equal": operator.le,
-    "greater": operator.gt,
-    "greater_equal": operator.ge,
-    "equal": operator.eq,
-    "not_equal": operator.ne,
-    "bitwise_and": operator.and_,
-    "bitwise_or": operator.or_,
-    "invert": operator.invert,
-    "logical_and": lambda a, b: a.truth() & b,
-    "logical_or": lambda a, b: a.truth() | b,
-    "logical_not": lambda a: ~a.truth(),
-    "clip": lambda a, low, high: a.maximum(low).minimum(high),
-}
-
-
-def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
-    name = ufunc.__name__
-    operation = _OPERATORS.get(name) or getattr(Traced, name, None)
-    if name == "add" and method != "__call__":  # a sum of booleans counts them
-        operation = Traced.__add__
-
-    def on_items(*items: Any) -> Any:
-        tape = next((item.tape for item in items if isinstance(item, Traced)), None)
-        if tape is None:
-            return ufunc(*items)
-        if operation is None:
-            raise Untraceable(f"it calls {name}, which has no expression")
-        return operation(*map(tape.wrap, items))
-
-    (out,) = options.pop("out", (None,))
-    if name == "matmul":
-        result = np.matmul(*map(_as_plain, inputs))
-    else:
-        options.pop("dtype", None)
-        result = getattr(np.frompyfunc(on_items, ufunc.nin, 1, identity=ufunc.identity), method)(
-            *map(_as_plain, inputs), **options
-        )
-    if out is None:
-        return _as_traced(result)
-    out[...] = result
-    return out
-
-
-def _apply_function(function: Any, args: Any, options: dict[str, Any]) -> Any:
-    if function is np.where and len(args) == 3:
-        return elementwise(choose, *args)
-    if function is np.linalg.norm and len(args) == 1 and not options:
-        return np.sqrt(np.sum(np.square(args[0])))
-    if function.__module__ == "numpy.linalg":
-        raise Untraceable(f"it calls np.linalg.{function.__name__}")
-    return _as_traced(np.empty(0).__array_function__(function, (np.ndarray,), args, options))
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real | np.bool_)
+    a, b = wrap(tape, if_true), wrap(tape, if_false)
+    kind = Condition if isinstance(a, Condition) and isinstance(b, Condition) else Traced
+    return kind(tape.graph.join(condition.truth().node, a.node, b.node), tape, a.is_numpy or b.is_numpy)

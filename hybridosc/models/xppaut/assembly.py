@@ -130,11 +130,11 @@ class _Assembly:
 
         return Automaton(
             variables=[(declared.equations | self.settable)[name].spelling for name in self.states],
-            modes={MODE: (parts.TimedEquations if rates[2] else parts.Equations)(context, *rates[:2])},
+            modes={MODE: parts.Equations(context, *rates)},
             transitions=transitions,
             initial=State(MODE, x),
             outputs={
-                aux.spelling: parts.Formulas(context, *self._audit([(aux.formula, aux.line)])[:2]).first
+                aux.spelling: parts.Formulas(context, *self._audit([(aux.formula, aux.line)])).first
                 for aux in declared.auxiliaries
             },
             name=self.path.stem,
@@ -164,8 +164,7 @@ class _Assembly:
             raise event.line.error(
                 "a comparison is never negative, so XPP never fires this global; write a - b for a > b"
             )
-        nodes, needs, is_timed = self._audit([(event.condition, event.line)])
-        return (parts.TimedCondition if is_timed else parts.Condition)(context, nodes, needs, event.direction)
+        return parts.Condition(context, *self._audit([(event.condition, event.line)]), event.direction)
 
     def _reset(self, context: parts.Context, event: Global) -> parts.Assignments:
         assignments = [(target, formula) for target, formula in event.assignments if target.name not in _OUTPUT_FLAGS]
@@ -174,9 +173,8 @@ class _Assembly:
                 raise target.error(
                     f"a global sets variables and parameters alone: {unknown_name('name', target.name, self.states)}"
                 )
-        nodes, needs, is_timed = self._audit([(formula, event.line) for _, formula in assignments])
-        targets = tuple(target.name for target, _ in assignments)
-        return (parts.TimedAssignments if is_timed else parts.Assignments)(context, nodes, needs, targets)
+        formulas = self._audit([(formula, event.line) for _, formula in assignments])
+        return parts.Assignments(context, *formulas, tuple(target.name for target, _ in assignments))
 
     def _started(self, line: Line, x: Array) -> Array:
         if not np.isfinite(x).all():

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import ModelError, unknown_name
-from ...core.tracing.values import Traced, choose, unless_zero
+from ...core.tracing.tape import Untraceable
+from ...core.tracing.values import Traced, choose
 from . import limits
 from .builtins import FUNCTIONS, OPERATORS
 from .declarations import Declarations
@@ -53,7 +54,8 @@ class Evaluator:
         return self.values[node.name]
 
     def divisor(self, value: Any) -> Any:
-        return unless_zero(value, _LEAST_DIVISOR) if self.spares_zero or not isinstance(value, Traced) else value
+        is_spared = self.spares_zero or not isinstance(value, Traced)
+        return choose(value == 0, _LEAST_DIVISOR, value) if is_spared else value
 
     def branch(self, node: Name, local: Scope, condition: Node, if_true: Node, if_false: Node) -> Any:
         if isinstance(test := self.value(condition, local), Traced):
@@ -84,7 +86,11 @@ class Evaluator:
             raise node.error(unknown_name("function", node.name, [*self.declared.functions, *self.tables, *FUNCTIONS]))
         count, builtin = (1, self.tables[node.name]) if node.name in self.tables else FUNCTIONS[node.name]
         _require_count(node, count)
-        return builtin(*arguments)
+        try:
+            return builtin(*arguments)
+        except Untraceable as refusal:
+            refusal.place = f"{node.line.file}, line {node.line.number}"
+            raise
 
 
 def _require_count(node: Name, count: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from ...core.arrays import Array
-from ...core.model.parts import Guard, Mode, Reset, Timed
+from ...core.model.parts import Guard, Mode, Reset
 from .declarations import Declarations
 from .evaluation import Evaluator, Scope, Table
 from .formulas import Node
@@ -26,11 +26,12 @@ class Context:
 
 @frozen(eq=False, repr=False, slots=False)
 class Formulas:
-    """Some formulas, and the quantities that must be worked out before them."""
+    """Some formulas, the quantities that must be worked out before them, and whether any needs the time."""
 
     context: Context
     nodes: tuple[Node, ...]
     needs: tuple[str, ...]
+    _reads_time: bool
 
     def evaluator(self, t: Any, x: Array) -> Evaluator:
         context = self.context
@@ -41,17 +42,17 @@ class Formulas:
         evaluator.work_out(self.needs)
         return evaluator
 
-    def at(self, t: Any, x: Array) -> Any:
+    def _at_time(self, t: Any, x: Array) -> Any:
         evaluator = self.evaluator(t, x)
         return [evaluator.value(node, {}) for node in self.nodes]
 
     def first(self, t: Any, x: Array) -> Any:
-        return self.at(t, x)[0]
+        return self._at_time(t, x)[0]
 
 
 class Equations(Formulas, Mode):
     def flow(self, x: Array) -> Any:
-        return self.at(0.0, x)
+        return self._at_time(0.0, x)
 
 
 @frozen(eq=False, repr=False, slots=False)
@@ -69,7 +70,7 @@ class Assignments(Formulas, Reset):
 
     targets: tuple[str, ...]
 
-    def at(self, t: Any, x: Array) -> Any:
+    def _at_time(self, t: Any, x: Array) -> Any:
         evaluator, after = self.evaluator(t, x), dict(zip(self.context.states, x, strict=True))
         for target, node in zip(self.targets, self.nodes, strict=True):
             after[target] = evaluator.value(node, {})
@@ -78,19 +79,7 @@ class Assignments(Formulas, Reset):
         return list(after.values())
 
     def apply(self, x: Array) -> Any:
-        return self.at(0.0, x)
-
-
-class TimedEquations(Equations, Timed):
-    pass
-
-
-class TimedCondition(Condition, Timed):
-    pass
-
-
-class TimedAssignments(Assignments, Timed):
-    pass
+        return self._at_time(0.0, x)
 
 
 @frozen

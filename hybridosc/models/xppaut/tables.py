@@ -8,6 +8,7 @@ from attrs import frozen
 
 from ...core.arrays import Array
 from ...core.errors import ModelError
+from ...core.tracing.tables import Pieces, lines
 from ...core.tracing.values import Traced
 from . import limits
 from .declarations import Definition
@@ -18,16 +19,15 @@ from .source import Line, read_text
 
 @frozen(eq=False)
 class Table:
-    knots: Array
-    values: Array
+    pieces: Pieces
 
     def __call__(self, x: Any) -> Any:
-        slopes = np.diff(self.values) / np.diff(self.knots)
-        if not isinstance(x, Traced):
-            piece = min(max(int(np.searchsorted(self.knots, x)) - 1, 0), len(slopes) - 1)
-            return self.values[piece] + slopes[piece] * (x - self.knots[piece])
-        bends = np.diff(slopes) @ np.maximum(x - self.knots[1:-1], 0) if len(slopes) > 1 else 0
-        return self.values[0] + slopes[0] * (x - self.knots[0]) + bends
+        if isinstance(x, Traced):
+            return self.pieces(x)[()]
+        knots = self.pieces.knots
+        piece = int(np.searchsorted(knots[1:-1], x, "right"))
+        value, slope = self.pieces.coefficients[piece]
+        return slope * (x - knots[piece]) + value
 
 
 def read_table(definition: Definition, auditor: Auditor) -> Table:
@@ -43,14 +43,14 @@ def read_table(definition: Definition, auditor: Auditor) -> Table:
         except ModelError as error:
             raise line.error(str(error)) from None
         knots = _knots(line, words)
-        return Table(knots, _numbers(line, words[3:], len(knots)))
+        return Table(lines(knots, _numbers(line, words[3:], len(knots))))
     words = rest[1:].split(maxsplit=3)
     knots = _knots(line, words)
     formula = parse(line, len(line.text) - len("".join(words[3:])))
     values, needs = zip(*(auditor.audit(formula, line, {"t": knot}) for knot in knots), strict=True)
     if not auditor.is_constant(needs[0]):
         raise line.error("a table's formula can use t and constant parameters alone")
-    return Table(knots, np.array(values))
+    return Table(lines(knots, np.array(values)))
 
 
 def _numbers(line: Line, words: list[str], count: int) -> Array:

@@ -2,38 +2,38 @@
 
 import math
 
-from ...arrays import EPSILON
-from ..workspace import KICK, Workspace
-from .calls import inlined, native
+from ..arrays import EPSILON
+from .compiler import inlined, native
 from .firing import jump, mark_jumped_over
+from .workspace import KICK, Workspace
+
+# A forcing's clock is held this far inside its piece, so that the user's own rounding cannot put it outside.
+_INSET = 4 * EPSILON
+_JUST_AFTER_ZERO = 1e-150  # its square is still a number
 
 
 @inlined
 def next_stop(w: Workspace) -> float:
-    stop = w.run[0].t_end
-    for k in range(len(w.drives)):
-        stop = min(stop, w.drives[k].next_stop)
+    stop = w.clock.end
+    for k in range(len(w.forcings.drives)):
+        stop = min(stop, w.forcings.drives[k].next_stop)
     return stop
 
 
 @native
 def enter_piece(w: Workspace, k: int) -> None:
-    drive = w.drives[k]
-    row = drive.first + drive.piece
-    piece = w.pieces[row]
+    drive = w.forcings.drives[k]
+    piece = w.forcings.pieces[drive.first + drive.piece]
     drive.cycle_start = drive.cycle * drive.period if drive.cycle else 0.0
     is_last = drive.piece == drive.count - 1
     drive.next_stop = (drive.cycle + 1) * drive.period if is_last else drive.cycle_start + piece.end / drive.speed
-    drive.low = piece.start * (1 + 4 * EPSILON) + 1e-150 * min(piece.end, 1.0)
-    drive.high = piece.end * (1 - 4 * EPSILON)
-    for column in range(w.piece_slots.shape[1]):
-        if w.piece_slots[k, column] >= 0:
-            w.inputs[w.piece_slots[k, column]] = w.piece_values[row, column]
+    drive.low = piece.start * (1 + _INSET) + _JUST_AFTER_ZERO * min(piece.end, 1.0)
+    drive.high = piece.end * (1 - _INSET)
 
 
 @native
 def _enter_next_piece(w: Workspace, k: int) -> None:
-    drive = w.drives[k]
+    drive = w.forcings.drives[k]
     drive.piece += 1
     if drive.piece == drive.count:
         drive.piece = 0
@@ -44,9 +44,9 @@ def _enter_next_piece(w: Workspace, k: int) -> None:
 @native
 def find_pieces(w: Workspace) -> None:
     """At the start: enter the piece that leads up to the present time, so an impulse there is still to come."""
-    t = w.run[0].t
-    for k in range(len(w.drives)):
-        drive = w.drives[k]
+    t = w.clock.t
+    for k in range(len(w.forcings.drives)):
+        drive = w.forcings.drives[k]
         drive.cycle, drive.piece = math.floor(t / drive.period) - 1 if drive.period < math.inf else 0, 0
         enter_piece(w, k)
         while drive.next_stop < t:
@@ -58,15 +58,14 @@ def find_pieces(w: Workspace) -> None:
 @native
 def pass_breakpoints(w: Workspace) -> None:
     """Move each forcing whose piece has ended into its next one, and apply any impulse there."""
-    r = w.run[0]
-    for k in range(len(w.drives)):
-        drive = w.drives[k]
-        if drive.next_stop > r.t:
+    for k in range(len(w.forcings.drives)):
+        drive = w.forcings.drives[k]
+        if drive.next_stop > w.clock.t:
             continue
         _enter_next_piece(w, k)
         row = drive.first + drive.piece
-        if w.pieces[row].has_kick:
-            for i in range(r.size):
-                w.scratch[2, i] = w.x[i] + w.kicks[row, i] / drive.speed
-            jump(w, KICK, True, w.scratch[2], r.keeps_steps != 0)
+        if w.forcings.pieces[row].has_kick:
+            for i in range(len(w.state.x)):
+                w.state.after[i] = w.state.x[i] + w.forcings.kicks[row, i] / drive.speed
+            jump(w, KICK, True, w.state.after, w.logs.keeps_steps)
             mark_jumped_over(w, KICK)

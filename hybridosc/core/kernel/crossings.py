@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...arrays import EPSILON
-from ...system.watchers import Kind
-from ..workspace import END, SAMPLES, Status, Workspace
-from .calls import gauge_levels, inlined, is_enabled, levels, native, watched
-from .stepping import ERROR_5, FIRST_LEVEL_STAGE, NODES, load_fraction
+from ..arrays import EPSILON
+from ..system.watchers import Kind
+from .calls import gauge_levels, is_enabled, levels, watched
+from .compiler import inlined, native
+from .explicit import ERROR_5, FIRST_LEVEL_STAGE, NODES
+from .steps import load_fraction
+from .workspace import END, SAMPLES, Status, Workspace
 
 NO_CROSSING = 2.0
 
@@ -25,8 +27,17 @@ _BERNSTEIN = np.linalg.inv(
     [[math.comb(_LAST, k) * s**k * (1 - s) ** (_LAST - k) for k in range(SAMPLES)] for s in _FRACTIONS]
 ).copy()
 _RESOLVED = 1e-3  # a fit's error, as a share of how much the level varies
-_NARROWEST = 2.0**-44
-_MOST_INTERVALS = 4000
+_NARROWEST = 2.0**-44  # of a step: the samples of such an interval are a few roundings apart
+_MOST_INTERVALS = 4000  # in a step; enough to close in on some dozens of corners
+_NOISE_SUSPECTED = 4  # intervals, after which the levels' rounding noise is gauged anew
+_STEP_TOO_LONG = 8  # intervals, after which the next step may not grow
+_BOW_SAFETY = 3  # between the stages a level may stray from its chord by more than at them
+_TAIL_SAFETY = 16  # a fit's error is at most this many times its last two coefficients, even at a corner
+_END_SAFETY = 64  # the same for a corner between an end and the sample next to it
+_FIT_ROUNDING = 1e-13  # of a level's variation, in its Bernstein coefficients
+_SMOOTH = 1e-9  # of a level's variation: a tail below this shows that it has no corner
+_SECANT_ATTEMPTS = 12  # a smooth root takes fewer; after that every second attempt is a bisection
+_MOST_ATTEMPTS = 200  # enough of those to halve an interval down to rounding
 
 
 @inlined
@@ -34,15 +45,15 @@ def is_clear(w: Workspace) -> bool:
     """Whether the stages alone show that no level comes near zero, which spares the interpolant."""
     first, count = watched(w)
     for j in range(count):
-        watcher = w.watchers[first + j]
-        start, end = watcher.level, w.stage_levels[END, j]
+        watcher = w.watch.watchers[first + j]
+        start, end = watcher.level, w.watch.stage_levels[END, j]
         bow, roughness = 0.0, 0.0
         for stage in range(FIRST_LEVEL_STAGE, END):
-            change = w.stage_levels[stage, j] - start
+            change = w.watch.stage_levels[stage, j] - start
             bow = max(bow, abs(change - NODES[stage] * (end - start)))
             roughness += ERROR_5[stage] * change
         margin = min(watcher.side * (start - watcher.offset), watcher.side * (end - watcher.offset))
-        if not (margin > 3 * bow + watcher.blur and abs(roughness) <= _RESOLVED * (bow + abs(end - start))):
+        if not (margin > _BOW_SAFETY * bow + watcher.blur and abs(roughness) <= _RESOLVED * (bow + abs(end - start))):
             return False
     return True
 
@@ -50,16 +61,16 @@ def is_clear(w: Workspace) -> bool:
 @inlined
 def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
     """Whether the signs at the ends of the sampled interval tell all about this level."""
-    start = w.samples[0, j]
+    start = w.watch.samples[0, j]
     variation, tail_0, tail_1 = 0.0, 0.0, 0.0
     for k in range(1, SAMPLES):
-        change = w.samples[k, j] - start
+        change = w.watch.samples[k, j] - start
         variation = max(variation, abs(change))
         tail_0 += _TAIL[0, k] * change
         tail_1 += _TAIL[1, k] * change
     tail = abs(tail_0) + abs(tail_1)
     if tail != tail:  # undefined somewhere: close in on the part that is defined
-        return start != start or watcher.kind != Kind.GUARD
+        return start != start or watcher.kind == Kind.HINT
     noise = watcher.noise + 4 * EPSILON * abs(start)
     if variation <= noise:
         return True
@@ -70,16 +81,18 @@ def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
     for row in range(1, SAMPLES):
         control = 0.0
         for k in range(1, SAMPLES):
-            control += _BERNSTEIN[row, k] * (w.samples[k, j] - start)
+            control += _BERNSTEIN[row, k] * (w.watch.samples[k, j] - start)
         nearest = min(nearest, height + watcher.side * control)
         least_rise, most_rise = min(least_rise, control - previous), max(most_rise, control - previous)
         previous = control
-    if nearest > 16 * tail:
+    if nearest > _TAIL_SAFETY * tail:
         return True
     # A corner just inside an end barely shows in the fit, and could still dip through zero there.
-    clearance = min(abs(start - watcher.offset), abs(w.samples[_LAST, j] - watcher.offset))
-    margin = 16 * tail - 1e-13 * variation - noise
-    return tail <= clearance / 64 + 1e-9 * variation + noise and (least_rise >= margin or most_rise <= -margin)
+    clearance = min(abs(start - watcher.offset), abs(w.watch.samples[_LAST, j] - watcher.offset))
+    margin = _TAIL_SAFETY * tail - _FIT_ROUNDING * variation - noise
+    return tail <= clearance / _END_SAFETY + _SMOOTH * variation + noise and (
+        least_rise >= margin or most_rise <= -margin
+    )
 
 
 @inlined
@@ -97,21 +110,21 @@ def _crossing(watcher: Any, start: float, end: float) -> int:
 def _root(w: Workspace, j: int, watcher: Any, low: float, high: float) -> float:
     """The first fraction at which the level is zero or past it, by the Illinois method."""
     side = watcher.side
-    near, far = side * (w.samples[0, j] - watcher.offset), side * (w.samples[_LAST, j] - watcher.offset)
+    near, far = side * (w.watch.samples[0, j] - watcher.offset), side * (w.watch.samples[_LAST, j] - watcher.offset)
     if not near > 0:
         return low
     moved = 0
-    for attempt in range(200):
+    for attempt in range(_MOST_ATTEMPTS):
         least_move = EPSILON * high
         if high - low <= 2 * least_move:
             break
         middle = low + (high - low) * near / (near - far)
-        if not low <= middle <= high or (attempt > 12 and attempt % 2):
+        if not low <= middle <= high or (attempt > _SECANT_ATTEMPTS and attempt % 2):
             middle = (low + high) / 2
         middle = min(max(middle, low + least_move), high - least_move)
         load_fraction(w, middle)
-        levels(w, w.scratch[0])
-        value = side * (w.scratch[0, j] - watcher.offset)
+        levels(w, w.watch.here)
+        value = side * (w.watch.here[j] - watcher.offset)
         if value > 0:
             far *= 0.5 if moved == 1 else 1.0
             low, near, moved = middle, value, 1
@@ -135,13 +148,12 @@ def _is_enabled_at_an_end(w: Workspace, watcher: Any, low: float, high: float) -
 @native
 def _first_firing(w: Workspace, low: float, high: float) -> float:
     """Where the first watcher fires in the sampled interval. If none does, note the sides they end on."""
-    r = w.run[0]
     first, count = watched(w)
     earliest = NO_CROSSING
     for j in range(count):
-        watcher = w.watchers[first + j]
+        watcher = w.watch.watchers[first + j]
         watcher.root = NO_CROSSING
-        direction = _crossing(watcher, w.samples[0, j], w.samples[_LAST, j])
+        direction = _crossing(watcher, w.watch.samples[0, j], w.watch.samples[_LAST, j])
         if direction == 0 or direction == -watcher.direction:
             continue
         if watcher.side == 0 and watcher.kind == Kind.SIGN:
@@ -149,9 +161,9 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
         elif watcher.side == 0:  # leaving the surface that it started on is no crossing
             if direction == watcher.forbidden and _is_enabled_at_an_end(w, watcher, low, high):
                 if not watcher.is_ambiguous:
-                    r.status, r.culprit = Status.STICKING, first + j
+                    w.control.status, w.control.culprit = Status.STICKING, first + j
                     return low
-                r.turned_back = first + j
+                w.watch.turned_back = first + j
         else:
             root = _root(w, j, watcher, low, high)
             load_fraction(w, root)
@@ -159,13 +171,13 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
                 watcher.root = root
         earliest = min(earliest, watcher.root)
     for j in range(count):
-        watcher = w.watchers[first + j]
-        if abs(w.samples[0, j] - watcher.offset) > 2 * watcher.blur:
+        watcher = w.watch.watchers[first + j]
+        if abs(w.watch.samples[0, j] - watcher.offset) > 2 * watcher.blur:
             watcher.has_left = True
         if earliest != NO_CROSSING:
             watcher.due = -watcher.side if watcher.root == earliest else 0
             continue
-        direction = _crossing(watcher, w.samples[0, j], w.samples[_LAST, j])
+        direction = _crossing(watcher, w.watch.samples[0, j], w.watch.samples[_LAST, j])
         if direction:
             watcher.side, watcher.has_left = direction, False
     return earliest
@@ -174,22 +186,21 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
 @native
 def find_crossing(w: Workspace) -> float:
     """The fraction of the step at which the first watchers fire, marking them `due`; or NO_CROSSING."""
-    r = w.run[0]
     first, count = watched(w)
     for j in range(count):
-        w.samples[0, j] = w.watchers[first + j].level
+        w.watch.samples[0, j] = w.watch.watchers[first + j].level
     low, width, intervals = 0.0, 1.0, 0
-    while low < 1 and r.status == Status.RUNNING:
+    while low < 1 and w.control.status == Status.RUNNING:
         high = min(1.0, low + width)
         for k in range(1, SAMPLES):
             load_fraction(w, high if k == _LAST else low + (high - low) * _FRACTIONS[k])
-            levels(w, w.samples[k])
+            levels(w, w.watch.samples[k])
         intervals += 1
         is_simple = True
         for j in range(count):
-            is_simple = is_simple and _is_simple(w, j, w.watchers[first + j])
+            is_simple = is_simple and _is_simple(w, j, w.watch.watchers[first + j])
         if not is_simple and width > _NARROWEST and intervals < _MOST_INTERVALS:
-            if intervals == 4:
+            if intervals == _NOISE_SUSPECTED:
                 gauge_levels(w)
             width /= 2
             continue
@@ -197,11 +208,11 @@ def find_crossing(w: Workspace) -> float:
         if fraction != NO_CROSSING:
             return fraction
         for j in range(count):
-            w.samples[0, j] = w.samples[_LAST, j]
-            if w.samples[0, j] != w.samples[0, j] and w.watchers[first + j].kind == Kind.GUARD:
-                r.status, r.culprit = Status.UNDEFINED_LEVEL, first + j
+            w.watch.samples[0, j] = w.watch.samples[_LAST, j]
+            if w.watch.samples[0, j] != w.watch.samples[0, j] and w.watch.watchers[first + j].kind == Kind.GUARD:
+                w.control.status, w.control.culprit = Status.UNDEFINED_LEVEL, first + j
                 return low
         low, width = high, 2 * width
-    if intervals > 8:  # the levels take part in step control
-        r.h = min(r.h, r.h_taken)
+    if intervals > _STEP_TOO_LONG:  # the levels take part in step control
+        w.stepper.h = min(w.stepper.h, w.stepper.h_taken)
     return NO_CROSSING

@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import finite, positive
-from ..errors import HybridOscError, SettingError
-from ..model.automaton import Automaton, Engine, State, require_state
-from ..results.path import Events, Path
-from ..system.system import System
-from .ensemble import map_members, progress_bar
-from .run import Run
-from .workspace import KICK
+from .arrays import finite, positive
+from .engine.ensemble import map_members, progress_bar
+from .engine.run import Run
+from .errors import HybridOscError, SettingError, TraceMismatch
+from .kernel.workspace import KICK
+from .model.automaton import Automaton, Engine, State, require_state
+from .results.path import Events, Path
+from .system.fidelity import falling_back
+from .system.system import System
 
 
 def simulate(
@@ -27,9 +28,12 @@ def simulate(
 ) -> Path:
     start = automaton.initial if start is None else require_state(automaton, start, "the start")
     _check(duration, tolerance)
-    run = Run(System(automaton, engine, start), tolerance, keeps_steps=dense, keeps_events=True)
+    start_time = finite("start_time", start_time)
     settings = {"duration": duration, "dense": dense, "tolerance": tolerance, "engine": engine}
-    return _follow(run, start, finite("start_time", start_time), settings, shows_progress=True)
+    return falling_back(
+        lambda system: _follow(_new_run(system, settings), start, start_time, settings, shows_progress=True),
+        System(automaton, engine, start),
+    )
 
 
 def simulate_ensemble(
@@ -48,17 +52,25 @@ def simulate_ensemble(
     """
     starts = [require_state(automaton, start, f"start {k}") for k, start in enumerate(starts)]
     _check(duration, tolerance)
-    system = System(automaton, engine)
     settings = {"duration": duration, "dense": dense, "tolerance": tolerance, "engine": engine}
-    return map_members(partial(_members, system, settings), starts, system, executor, "simulating")
+    return falling_back(
+        lambda system: map_members(partial(_members, system, settings), starts, system, executor, "simulating"),
+        System(automaton, engine),
+    )
+
+
+def _new_run(system: System, settings: dict) -> Run:
+    return Run(system, settings["tolerance"], keeps_steps=settings["dense"], keeps_events=True)
 
 
 def _members(system: System, settings: dict, starts: Sequence[State]) -> list[Path | HybridOscError]:
-    run = Run(system, settings["tolerance"], keeps_steps=settings["dense"], keeps_events=True)
+    run = _new_run(system, settings)
     outcomes: list[Path | HybridOscError] = []
     for start in starts:
         try:
             outcomes.append(_follow(run, start, 0.0, settings, shows_progress=False))
+        except TraceMismatch:
+            raise
         except HybridOscError as error:
             outcomes.append(error)
     return outcomes

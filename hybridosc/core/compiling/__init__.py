@@ -1,0 +1,1 @@
+"""Turns nodes of a graph, or their derivatives, into machine code."""

@@ -1,0 +1,25 @@
+"""Holds the trace against the user's own methods, at the states that the kernel has sampled."""
+
+import numpy as np
+
+from ..kernel.workspace import NOTHING, SAMPLE_HEADER, SAMPLE_MODE, SAMPLE_WATCHER, Workspace
+from ..system.fidelity import require_faithful
+from ..system.system import System
+
+_FEWEST = 32  # states in a first check. A simple flow takes few and long steps, so each gives several
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many there are
+
+
+def check_samples(system: System, w: Workspace) -> None:
+    sampler, n = w.sampler, system.size
+    samples, sampler.count = sampler.rows[: sampler.count], 0
+    if sampler.steps_seen < _FEWEST:
+        samples = np.repeat(
+            samples, np.where(samples[:, SAMPLE_WATCHER] == NOTHING, _FEWEST // len(samples) + 1, 1), axis=0
+        )
+    watchers = samples[:, SAMPLE_WATCHER].astype(int)
+    rows, starts = samples[:, SAMPLE_HEADER:-n].copy(), samples[:, -n:]
+    # Along the chord of each step, and not at its end alone.
+    rows[:, :n] += (_GOLDEN * np.arange(len(rows))[::-1] % 1)[:, None] * (starts - rows[:, :n])
+    transitions = np.where(watchers == NOTHING, -1, system.transition_of[watchers])
+    require_faithful(system, samples[:, SAMPLE_MODE].astype(int), rows, transitions)

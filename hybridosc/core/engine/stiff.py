@@ -1,0 +1,50 @@
+"""Sets the kernel's implicit stepper up, once a run has turned stiff."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..kernel.collocation import NODE_COUNT, SHIFT_COUNT
+from ..kernel.loading import address_of
+from ..kernel.structs import zeros
+from ..kernel.workspace import END, Workspace
+from ..system.functions import TracedFunction
+from ..system.system import System
+from .callbacks import Pointers
+from .jacobians import lay_out
+
+_LEAST_SCALE = 1e-3  # of its largest size: a variable near zero is still moved this much for a difference
+
+# The work of a step, in operations of a flow, as measured on chains and on dense networks.
+_ITERATIONS = 3  # of Newton's method, as a rule
+_EXPLICIT_SUMS, _IMPLICIT_SUMS = 100, 200  # for each variable: in a step; in an iteration
+_COMPLEX = 4  # real products in a complex one
+_PYTHON_CALL = 10_000
+_DIFFERENCES = 8  # calls for each column of a Jacobian that is not traced
+
+
+def set_up_implicit(w: Workspace, system: System, pointers: Pointers) -> None:
+    implicit, n = w.implicit, system.size
+    modes = range(len(system.mode_names))
+    lay_out(implicit.jacobians, system, modes, pointers, lambda _: jacobian_at(system, w, w.state.inputs[None]))
+    implicit.stages, implicit.residuals = zeros(NODE_COUNT, n), zeros(NODE_COUNT, n)
+    implicit.solutions, implicit.allowed, implicit.floor = zeros(SHIFT_COUNT, n, dtype=complex), zeros(n), zeros(n)
+    implicit.cost, implicit.step = _cost(w, system), address_of("implicit_step")
+
+
+def _cost(w: Workspace, system: System) -> float:
+    """Of an implicit step, in explicit ones."""
+    jacobians, n = w.implicit.jacobians, system.size
+    below, beside = jacobians.last_row - np.arange(n), jacobians.last_column - np.arange(n)
+    flow = max(
+        len(f.code.instructions) if isinstance(f, TracedFunction) else _PYTHON_CALL for f in system.program.flows
+    )
+    jacobian = flow * (len(jacobians.packed) / n if system.is_traced else _DIFFERENCES * n)
+    iteration = NODE_COUNT * flow + _IMPLICIT_SUMS * n + SHIFT_COUNT * _COMPLEX * np.sum(below + beside)
+    factors = SHIFT_COUNT * _COMPLEX * np.sum(below * beside)
+    return float((_ITERATIONS * iteration + factors + jacobian) / (END * flow + _EXPLICIT_SUMS * n))
+
+
+def jacobian_at(system: System, w: Workspace, rows: Array) -> Array:
+    scale = np.maximum(np.abs(w.state.x), _LEAST_SCALE * w.state.magnitude)
+    scale[scale == 0] = scale.max() or 1.0
+    return np.nan_to_num(system.program.flows[w.state.mode].jacobian(rows, scale)[0], posinf=0, neginf=0)

@@ -1,0 +1,206 @@
+"""Turns each jump in a flow into a switch: an input that holds a side, and a level whose zero changes it.
+
+With its switches held a flow is smooth, so a step never straddles a jump, and the engine sees each surface.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+
+from attrs import frozen
+
+from .graph import COMPARISONS, Graph, Node
+from .liveness import liveness
+
+# What a switch watches while the code would not evaluate it: a constant off every surface. That of a sign is
+# too small to count in the range of a level in any units.
+_DORMANT = {"sign": 1e-100, "floor": 0.5}
+
+# The least and greatest argument for which a function is a number.
+_DOMAINS = {
+    **dict.fromkeys(("sqrt", "log", "log2", "log10"), (0.0, math.inf)),
+    **dict.fromkeys(("arcsin", "arccos", "arctanh"), (-1.0, 1.0)),
+    "log1p": (-1.0, math.inf),
+    "arccosh": (1.0, math.inf),
+}
+_STEPS = COMPARISONS | {"sign", "floor", "floor_divide", "equal", "isnan"}
+
+
+@frozen
+class Switch:
+    """The input `slot` holds the sign, or the floor, of `argument`."""
+
+    slot: int
+    argument: Node
+    is_floor: bool
+
+
+class Latches:
+    """Hands out the slots from `first_slot` on. `moving` are the inputs that change along a path."""
+
+    def __init__(self, graph: Graph, moving: Collection[int], first_slot: int) -> None:
+        self._graph, self._moving, self._first_slot = graph, moving, first_slot
+        self._slots: dict[Node, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def latch(self, flow: Sequence[Node], patches: Collection[Node]) -> tuple[list[Node], list[Switch]]:
+        """The flow with its jumps held, and its switches. The comparisons in `patches` are left as they are."""
+        graph = self._graph
+        if not any(
+            graph.operations[node] in _STEPS or graph.operations[node] == "arctan2" for node in graph.ancestors(flow)
+        ):
+            return list(flow), []
+        exposure = _Exposure(graph, flow, self._moving, patches)
+        exposed = graph.rewrite(flow, exposure.rule)
+        live = liveness(graph, exposed, exposure.steps)
+        arguments = [
+            graph.apply("select", where, graph.operands[step][0], graph.constant(_DORMANT[graph.operations[step]]))
+            for step, where in live.items()
+        ]
+        slots = [self._slots.setdefault(step, self._first_slot + len(self)) for step in live]
+        held = graph.substitute([*exposed, *arguments], dict(zip(live, map(graph.input, slots), strict=True)))
+        kinds = [graph.operations[step] == "floor" for step in live]
+        return held[: len(flow)], list(map(Switch, slots, held[len(flow) :], kinds))
+
+
+class _Exposure:
+    """Rewrites a flow so that all its jumps come from the sign and floor nodes in `steps`."""
+
+    def __init__(self, graph: Graph, flow: Sequence[Node], moving: Collection[int], patches: Collection[Node]) -> None:
+        self._graph, self._patches = graph, patches
+        self.steps: set[Node] = set()
+        self._varying = {graph.input(slot) for slot in moving}  # nodes that change between switches
+        self._defined: list[Node] = []  # by node: where it is not NaN
+        nodes = graph.ancestors(flow)
+        tests = [node for node in nodes if graph.operations[node] in _STEPS and node not in patches]
+        self._tested = set(graph.ancestors(tests))
+        self._surfaces = {
+            self._oriented(
+                graph.apply("subtract", *graph.operands[node])
+                if len(graph.operands[node]) == 2
+                else graph.operands[node][0]
+            )[0]
+            for node in tests
+            if graph.operations[node] in COMPARISONS or graph.operations[node] == "sign"
+        }
+        # An equality that decides whether a division is reached is a patch over 0/0, whatever else is watched there.
+        divisions = {node for node in nodes if graph.operations[node] == "divide"}
+        self._guarding = set(graph.ancestors(liveness(graph, flow, divisions).values()))
+
+    def rule(self, node: Node, operands: tuple[Node, ...]) -> Node | None:
+        graph, operation = self._graph, self._graph.operations[node]
+        if node in self._patches:
+            return None
+        if operation in COMPARISONS:
+            return self._compare(operation, *operands)
+        if operation == "equal" and node not in self._guarding:
+            # A single point is no surface. But where one is watched anyway, its side decides.
+            if self._oriented(graph.apply("subtract", *graph.operands[node]))[0] in self._surfaces:
+                return self._compare(operation, *operands)
+        elif operation in ("sign", "floor"):
+            return self._step(operation, *operands)
+        elif operation == "floor_divide":
+            return self._step("floor", graph.apply("divide", *operands))
+        elif operation == "isnan":
+            return graph.either(graph.negation(self._where_defined(*operands)), graph.apply("isnan", *operands))
+        elif operation == "arctan2":
+            return self._angle(*operands)
+        elif operation in ("maximum", "minimum") and node in self._tested:
+            # On its plateau a level would rest on zero and never cross it.
+            first, second = operands
+            is_second = self._compare("less", *(operands if operation == "maximum" else operands[::-1]))
+            return graph.apply("select", graph.either(is_second, graph.apply("isnan", second)), second, first)
+        return None
+
+    def _oriented(self, level: Node) -> tuple[Node, bool]:
+        """One form for a level and its negative, and whether this is the negative."""
+        graph = self._graph
+        if graph.operations[level] == "negative":
+            inner, is_negative = self._oriented(graph.operands[level][0])
+            return inner, not is_negative
+        if graph.operations[level] == "subtract":
+            left, right = graph.operands[level]
+            if (graph.value(left) is not None, left) > (graph.value(right) is not None, right):
+                return graph.apply("subtract", right, left), True
+        return level, False
+
+    def _compare(self, relation: str, left: Node, right: Node) -> Node:
+        graph = self._graph
+        if any(graph.value(side) is not None and not graph.is_finite[side] for side in (left, right)):
+            return graph.both(self._where_defined(graph.apply("add", left, right)), graph.apply(relation, left, right))
+        return graph.apply(relation, self._step("sign", graph.apply("subtract", left, right)), graph.zero)
+
+    def _step(self, operation: str, argument: Node) -> Node:
+        graph, defined = self._graph, self._where_defined(argument)
+        if argument not in self._varying:
+            return graph.apply(operation, argument)
+        level, is_negative = self._oriented(argument) if operation == "sign" else (argument, False)
+        self.steps.add(step := graph.apply(operation, level))
+        signed = graph.apply("negative", step) if is_negative else step
+        return graph.apply("select", defined, signed, graph.constant(math.nan))
+
+    def _angle(self, y: Node, x: Node) -> Node:
+        """On the left the angle is measured from the cut, and the side of that is a switch."""
+        graph = self._graph
+        is_below = self._compare("less", y, graph.zero)
+        half_turn = graph.apply("select", is_below, graph.constant(-math.pi), graph.constant(math.pi))
+        turned = graph.apply("arctan2", graph.apply("negative", y), graph.apply("negative", x))
+        on_left = graph.apply("add", turned, half_turn)
+        return graph.apply("select", self._compare("less", x, graph.zero), on_left, graph.apply("arctan2", y, x))
+
+    def _where_defined(self, node: Node) -> Node:
+        """The condition that the node is no NaN, in terms of switches at the edges of its functions' domains."""
+        graph, defined = self._graph, self._defined
+        waiting = [node]
+        while waiting:
+            defined.extend([-1] * (len(graph.operations) - len(defined)))
+            current = waiting[-1]
+            if missing := [operand for operand in graph.operands[current] if defined[operand] < 0]:
+                waiting += missing
+            elif defined[waiting.pop()] < 0:
+                self._note(current)
+        return defined[node]
+
+    def _note(self, node: Node) -> None:
+        """Work out whether a node varies and where it is defined, once that is known of its operands."""
+        graph, operation, operands = self._graph, self._graph.operations[node], self._graph.operands[node]
+        if node not in self.steps and any(operand in self._varying for operand in operands):
+            self._varying.add(node)
+        inner = [self._defined[operand] for operand in operands]
+        where = graph.one
+        if operation == "constant" and math.isnan(graph.leaves[node]):
+            where = graph.zero
+        elif operation == "select":
+            where = graph.apply("select", operands[0], *inner[1:])
+        elif not graph.is_finite[node] and node not in self.steps:
+            for condition in [*inner, *self._domain(operation, operands)]:
+                where = graph.both(where, condition)
+        self._defined[node] = where
+
+    def _domain(self, operation: str, operands: tuple[Node, ...]) -> list[Node]:
+        graph = self._graph
+        if operation == "power" and not (graph.value(operands[1]) or 0.5).is_integer():
+            is_whole = graph.apply("equal", graph.apply("floor", operands[1]), operands[1])
+            return [graph.either(is_whole, self._compare("less_equal", graph.zero, operands[0]))]
+        low, high = _DOMAINS.get(operation, (-math.inf, math.inf))
+        if operation not in _DOMAINS or (low == 0 and self._is_never_negative(operands[0])):
+            return []
+        bounds = [(graph.constant(low), operands[0]), (operands[0], graph.constant(high))][: 1 + (high < math.inf)]
+        return [self._compare("less_equal", *pair) for pair in bounds]
+
+    def _is_never_negative(self, node: Node) -> bool:
+        """True of a sum of squares, as under the root of a distance, which then needs no switch."""
+        graph, waiting, seen = self._graph, [node], set()
+        while waiting:
+            if (node := waiting.pop()) in seen:
+                continue
+            seen.add(node)
+            operation, operands = graph.operations[node], graph.operands[node]
+            if operation in ("absolute", "exp", "sqrt") or (operation == "multiply" and operands[0] == operands[1]):
+                continue
+            if operation in ("add", "multiply", "divide"):
+                waiting += operands
+            elif not (operation == "constant" and graph.leaves[node] >= 0):
+                return False
+        return True

@@ -1,0 +1,75 @@
+"""LU factors of (shift - h J) for each shift of the collocation, with partial pivoting, within a band of varying width."""
+
+from ..arrays import Array
+from .collocation import SHIFTS
+from .compiler import index, inlined, native
+from .workspace import Jacobians
+
+
+@inlined
+def gather(jacobians: Jacobians, mode: int, point: int) -> None:
+    """Fill a row of `entries` from what the mode's function wrote for that point."""
+    first = point * jacobians.modes[mode].length
+    for k in range(len(jacobians.rows)):
+        place = jacobians.places[mode, k]
+        jacobians.entries[point, k] = jacobians.packed[first + place] if place >= 0 else 0.0
+
+
+@native
+def factorise(jacobians: Jacobians, entries: Array, h: float) -> None:
+    """The diagonal holds the pivots' reciprocals. A singular matrix leaves NaN, and the step is then rejected."""
+    stride, size = jacobians.stride, len(jacobians.order)
+    for shift in range(len(SHIFTS)):
+        a = jacobians.factors[shift]
+        for k in range(len(a)):
+            a[k] = 0
+        for k in range(len(entries)):
+            a[index(jacobians.starts[k])] = -h * entries[k]
+        for k in range(size):
+            a[index(k * stride + k)] += SHIFTS[shift]
+        for k in range(size):
+            top, last_row, last_column = k * stride, jacobians.last_row[k], jacobians.last_column[k]
+            best, largest = k, 0.0
+            for i in range(k, last_row + 1):
+                entry = a[index(i * stride + k)]
+                if abs(entry.real) + abs(entry.imag) > largest:
+                    best, largest = i, abs(entry.real) + abs(entry.imag)
+            jacobians.pivots[shift, k] = best
+            if best != k:
+                for j in range(k, last_column + 1):
+                    a[index(top + j)], a[index(best * stride + j)] = a[index(best * stride + j)], a[index(top + j)]
+            pivot = a[index(top + k)]
+            square = 1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
+            reciprocal = a[index(top + k)] = complex(pivot.real * square, -pivot.imag * square)
+            for i in range(k + 1, last_row + 1):
+                if a[index(i * stride + k)] != 0:
+                    factor = a[index(i * stride + k)] = a[index(i * stride + k)] * reciprocal
+                    for j in range(k + 1, last_column + 1):
+                        a[index(i * stride + j)] -= factor * a[index(top + j)]
+
+
+@inlined
+def solve(jacobians: Jacobians, shift: int, b: Array, columns: int) -> None:
+    """In place, for `b` of shape (N · columns) with the variables in the band's order."""
+    a, stride, size = jacobians.factors[shift], jacobians.stride, len(jacobians.order)
+    for k in range(size):
+        best = jacobians.pivots[shift, k]
+        if best != k:
+            for c in range(columns):
+                ours, theirs = index(k * columns + c), index(best * columns + c)
+                b[ours], b[theirs] = b[theirs], b[ours]
+        for i in range(k + 1, jacobians.last_row[k] + 1):
+            _subtract(b, i, a[index(i * stride + k)], k, columns)
+    for k in range(size - 1, -1, -1):
+        for j in range(k + 1, jacobians.last_column[k] + 1):
+            _subtract(b, k, a[index(k * stride + j)], j, columns)
+        reciprocal = a[index(k * stride + k)]
+        for c in range(columns):
+            b[index(k * columns + c)] *= reciprocal
+
+
+@inlined
+def _subtract(b: Array, row: int, factor: complex, other: int, columns: int) -> None:
+    if columns == 1 or factor != 0:
+        for c in range(columns):
+            b[index(row * columns + c)] -= factor * b[index(other * columns + c)]

@@ -1,0 +1,125 @@
+"""How the kernel calls a model's functions, and how it gauges their rounding errors."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..system.watchers import Kind
+from .access import call_address
+from .compiler import inlined, native
+from .workspace import Workspace
+
+NUDGE = 1e-8  # relative: far above rounding, and small enough for the change that it makes to be linear
+ROUNDING = 1e-14  # relative; some fifty roundings
+# Unrelated multipliers, so that a level like x - y does not hide its slope from a nudge.
+_JITTER = np.random.default_rng(1).uniform(0.5, 1, (2, 64)) * np.array([np.ones(64), (-1.0) ** np.arange(64)])
+
+
+@inlined
+def call(w: Workspace, address: int, data: int, out: Array) -> None:
+    call_address(address, (out, w.state.inputs, data))
+
+
+@inlined
+def copy(source: Array, target: Array, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@inlined
+def set_time(w: Workspace, ahead: float) -> None:
+    """Put the time, and each forcing's own clock, into the inputs."""
+    ahead += w.clock.rounding
+    w.state.inputs[len(w.state.x)] = w.clock.epoch + w.clock.rate * (w.clock.t + ahead)
+    for k in range(len(w.forcings.drives)):
+        drive = w.forcings.drives[k]
+        # Held inside the present piece, so that a step that ends on a jump sees one side of it alone.
+        w.state.inputs[drive.clock] = min(
+            max(((w.clock.t - drive.cycle_start) + ahead) * drive.speed, drive.low), drive.high
+        )
+
+
+@native
+def load_state(w: Workspace) -> None:
+    copy(w.state.x, w.state.inputs, len(w.state.x))
+    set_time(w, 0.0)
+
+
+@inlined
+def flow(w: Workspace, out: Array) -> None:
+    mode = w.watch.modes[w.state.mode]
+    call(w, mode.flow, mode.flow_data, out)
+
+
+@inlined
+def watched(w: Workspace) -> tuple[int, int]:
+    """The first of the present mode's watchers, and how many there are."""
+    mode = w.watch.modes[w.state.mode]
+    return mode.first, mode.count + (w.section.mode == w.state.mode)
+
+
+@inlined
+def levels(w: Workspace, out: Array) -> None:
+    mode = w.watch.modes[w.state.mode]
+    if mode.count:
+        call(w, mode.levels, mode.levels_data, out)
+    if w.section.mode == w.state.mode:
+        height = 0.0
+        for i in range(len(w.state.x)):
+            height += w.section.normal[i] * (w.state.inputs[i] - w.section.point[i])
+        out[mode.count] = height
+
+
+@native
+def levels_at(w: Workspace, x: Array, out: Array) -> None:
+    copy(x, w.state.inputs, len(w.state.x))
+    levels(w, out)
+
+
+@native
+def is_enabled(w: Workspace, watcher: Any) -> bool:
+    """Asked at the state that is in the inputs."""
+    if watcher.condition == 0:
+        return watcher.kind != Kind.HINT
+    call(w, watcher.condition, watcher.condition_data, w.state.spare)
+    return w.state.spare[0] != 0
+
+
+@inlined
+def jitter(pattern: int, i: int) -> float:
+    return _JITTER[pattern, i % _JITTER.shape[1]]
+
+
+@native
+def gauge_levels(w: Workspace) -> None:
+    """Find how far rounding moves each level at x.
+
+    `noise` is for rounding in x as it is now; `blur`, for rounding at the largest that x has been, is how
+    near counts as on the surface.
+    """
+    first, count = watched(w)
+    centre, nudged = w.watch.centre, w.state.spare
+    load_state(w)
+    levels(w, centre)
+    for j in range(count):
+        w.watch.watchers[first + j].noise = 0.0
+        w.watch.watchers[first + j].blur = 0.0
+    for trial in range(4):
+        is_local = trial < 2
+        for i in range(len(w.state.x)):
+            w.state.inputs[i] = w.state.x[i] + NUDGE * jitter(trial % 2, i) * (
+                abs(w.state.x[i]) if is_local else w.state.magnitude[i]
+            )
+        set_time(w, 0.0)
+        for i in range(len(w.state.x), len(w.state.x) + 1 + len(w.forcings.drives)):
+            w.state.inputs[i] *= 1 - NUDGE * jitter(0, i)
+        levels(w, nudged)
+        for j in range(count):
+            watcher = w.watch.watchers[first + j]
+            change = abs(nudged[j] - centre[j]) * (ROUNDING / NUDGE)
+            if change > watcher.blur:
+                watcher.blur = change
+            if is_local:
+                watcher.noise = watcher.blur
+    load_state(w)

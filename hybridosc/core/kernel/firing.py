@@ -1,0 +1,169 @@
+"""What happens at an event: which transitions fire, and in what order."""
+
+import math
+from typing import Any
+
+from ..arrays import Array
+from ..system.watchers import Kind
+from .calls import call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
+from .compiler import native
+from .sampling import sample_event
+from .watching import forbid, resume
+from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
+
+_PILE = 1000  # this many events in next to no time are a pile-up
+_NO_TIME = 1e-7  # of the run's duration: at that pace it would take 1e10 events
+_SHARE_OF_TIME = 1e-2  # of t stands in for the duration, where the run has no fixed end
+
+
+@native
+def mark_touching(w: Workspace, lateness: float) -> bool:
+    """Mark as due every watcher that has come to its surface, to within rounding or `lateness` of a step."""
+    first, count = watched(w)
+    load_state(w)
+    is_any_due = False
+    for j in range(count):
+        watcher = w.watch.watchers[first + j]
+        reach = 2 * watcher.blur + lateness * abs(watcher.level - watcher.start_level)
+        is_armed = watcher.has_left and watcher.side != 0 and watcher.side != watcher.direction
+        if is_armed and not watcher.due and abs(watcher.level - watcher.offset) <= reach and is_enabled(w, watcher):
+            watcher.due = -watcher.side
+        is_any_due = is_any_due or watcher.due != 0
+    return is_any_due
+
+
+@native
+def jump(w: Workspace, watcher: int, by_jump: bool, after: Array, is_kept: bool) -> bool:
+    """Move to `after`, keeping the old state in `x_new`. True if the state changed."""
+    n = len(w.state.x)
+    if is_kept:
+        row = w.logs.events[w.logs.event_count]
+        w.logs.event_count += 1
+        row[EVENT_TIME], row[EVENT_WATCHER] = w.clock.t, watcher
+        row[EVENT_STEP], row[EVENT_BY_JUMP] = w.logs.total_steps, by_jump
+        for i in range(n):
+            row[EVENT_HEADER + i], row[EVENT_HEADER + n + i] = w.state.x[i], after[i]
+    has_moved = False
+    for i in range(n):
+        has_moved = has_moved or after[i] != w.state.x[i]
+        w.stepper.x_new[i], w.state.x[i] = w.state.x[i], after[i]
+        w.state.low[i], w.state.high[i] = min(w.state.low[i], w.state.x[i]), max(w.state.high[i], w.state.x[i])
+        w.state.magnitude[i] = max(w.state.magnitude[i], abs(w.state.x[i]))
+    return has_moved
+
+
+@native
+def mark_jumped_over(w: Workspace, unit: int) -> None:
+    """Mark as due the guards that the jump from `x_new` to `x` went across, if they catch it.
+
+    Every guard catches a jump from outside its own `unit`: an impulse, or a pulse from a coupled oscillator.
+    """
+    mode = w.watch.modes[w.state.mode]
+    is_measured = False
+    for j in range(mode.guards):
+        guard = w.watch.watchers[mode.first + j]
+        if not (guard.catches_jumps or guard.unit != unit) or guard.due or guard.fired_group == w.watch.groups:
+            continue
+        if not is_measured:
+            is_measured = True
+            gauge_levels(w)
+            levels_at(w, w.stepper.x_new, w.watch.here)
+            levels_at(w, w.state.x, w.watch.there)
+        direction = 1 if w.watch.there[j] > 0 else -1
+        has_crossed = -direction * w.watch.here[j] > guard.blur and direction * w.watch.there[j] > guard.blur
+        if has_crossed and direction != -guard.direction and is_enabled(w, guard):
+            guard.due, guard.by_jump = direction, True
+
+
+@native
+def _change_mode(w: Workspace, fired: Any) -> None:
+    """Go to the target mode, whose guards take over what was still due on other surfaces."""
+    old, new = w.watch.modes[w.state.mode], w.watch.modes[fired.target]
+    w.state.mode = fired.target
+    load_state(w)
+    for j in range(old.first, old.first + old.guards):
+        pending = w.watch.watchers[j]
+        for k in range(new.first, new.first + (new.guards if pending.due else 0)):
+            guard = w.watch.watchers[k]
+            direction = pending.due * pending.orientation * guard.orientation
+            is_heir = guard.surface == pending.surface != fired.surface and guard.fired_group != w.watch.groups
+            if is_heir and direction != -guard.direction and is_enabled(w, guard):
+                guard.due, guard.by_jump = direction, pending.by_jump
+        pending.due, pending.by_jump = 0, False
+
+
+@native
+def _pass_switches(w: Workspace) -> None:
+    first, count = watched(w)
+    for k in range(first + w.watch.modes[w.state.mode].guards, first + count):
+        watcher = w.watch.watchers[k]
+        direction, watcher.due = watcher.due, 0
+        if direction == 0:
+            continue
+        watcher.is_triggered = True
+        if watcher.kind == Kind.SECTION:
+            jump(w, k, False, w.state.x, w.logs.keeps_sections)
+            distance = 0.0
+            for i in range(len(w.state.x)):
+                distance = max(distance, abs(w.state.x[i] - w.section.point[i]) / w.section.scale[i])
+            if w.clock.t >= w.section.after and distance <= w.section.radius:
+                w.section.hits_left -= 1
+                if w.section.hits_left == 0:
+                    w.control.status = Status.AT_SECTION
+            continue
+        w.control.culprit = k
+        jump(w, k, False, w.state.x, w.logs.keeps_steps)
+        w.state.inputs[watcher.slot] = direction + (0 if watcher.kind == Kind.SIGN else w.state.inputs[watcher.slot])
+        if watcher.kind != Kind.SIGN:
+            w.watch.watchers[k - direction].is_triggered = True
+
+
+@native
+def fire(w: Workspace) -> None:
+    """Apply all that is due: switches, then transitions in the order listed, each at most once."""
+    _pass_switches(w)
+    source, last, j = w.state.mode, -1, 0
+    while j < w.watch.modes[w.state.mode].guards:
+        index = w.watch.modes[w.state.mode].first + j
+        guard = w.watch.watchers[index]
+        j += 1
+        if not guard.due:
+            continue
+        load_state(w)
+        sample_event(w, index)
+        after = w.state.after
+        copy(w.state.x, after, len(w.state.x))
+        if guard.reset:
+            call(w, guard.reset, guard.reset_data, after)
+        w.control.culprit = last = index
+        for i in range(len(w.state.x)):
+            if not math.isfinite(after[i]):
+                w.control.status = Status.UNDEFINED_RESET if w.control.status != Status.RAISED else Status.RAISED
+                return
+        has_moved = jump(w, index, guard.by_jump != 0, after, w.logs.keeps_events)
+        if guard.fired_direction:
+            guard.latest_wait = w.clock.t - guard.fired_time
+            guard.longest_wait = max(guard.longest_wait, guard.latest_wait)
+        guard.fired_group, guard.fired_time, guard.fired_direction = w.watch.groups, w.clock.t, guard.due
+        guard.fired_with_effect = has_moved or guard.target != w.state.mode
+        guard.due, guard.by_jump = 0, False
+        if guard.target != w.state.mode:
+            _change_mode(w, guard)
+        if has_moved:
+            mark_jumped_over(w, guard.unit)
+        j = 0
+    resume(w, w.state.mode != source)
+    forbid(w, source, last)
+    _count_event(w)
+
+
+@native
+def _count_event(w: Workspace) -> None:
+    w.watch.pile_count += 1
+    if w.watch.pile_count == _PILE:
+        if (
+            w.clock.t - w.watch.pile_start <= _NO_TIME * max(w.watch.pile_reference, _SHARE_OF_TIME * abs(w.clock.t))
+            and w.control.status == Status.RUNNING
+        ):
+            w.control.status = Status.PILED_UP
+        w.watch.pile_count, w.watch.pile_start = 0, w.clock.t

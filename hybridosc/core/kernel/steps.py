@@ -1,0 +1,47 @@
+"""What the steppers share: the error that a step may have, and the state within a step."""
+
+import math
+
+from .calls import set_time
+from .compiler import inlined
+from .workspace import TERMS, Workspace
+
+SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected
+LEAST_FACTOR = 0.2  # by which one rejection shortens a step
+TINY = 1e-300  # about the least float that has all its digits
+
+_DECAYED = 1e-6  # of its largest size: below it, a variable of one sign is no longer held relative to itself
+_UNHEARD = 1e-20  # of the largest variable; below it, one that has never moved is noise in any units
+_AT_ONCE = 1e-30  # of the run
+
+
+@inlined
+def largest_magnitude(w: Workspace) -> float:
+    largest = 0.0
+    for magnitude in w.state.magnitude:
+        largest = max(largest, magnitude)
+    return largest
+
+
+@inlined
+def allowed_error(w: Workspace, i: int, h: float, tolerance: float, largest: float) -> float:
+    """Relative to its largest size for a variable that changes sign, else to its present one."""
+    state, new = w.state, abs(w.stepper.x_new[i])
+    floor = state.magnitude[i] if state.low[i] < 0 < state.high[i] else _DECAYED * state.magnitude[i]
+    allowed = max(tolerance * max(abs(state.x[i]), new, floor, _UNHEARD * largest), TINY)
+    # A variable that leaves zero as a fractional power of t has the same relative error at every step size.
+    if state.magnitude[i] == 0 and h < _AT_ONCE * (w.clock.end - w.clock.t) < math.inf:
+        return max(allowed, new)
+    return allowed
+
+
+@inlined
+def load_fraction(w: Workspace, fraction: float) -> None:
+    """Put the state at this fraction of the step into the inputs."""
+    stepper = w.stepper
+    for i in range(len(w.state.x)):
+        value = stepper.polynomial[TERMS - 1, i]
+        for power in range(TERMS - 2, -1, -1):
+            value = value * fraction + stepper.polynomial[power, i]
+        w.state.inputs[i] = stepper.x_new[i] if fraction == 1 else value
+    set_time(w, fraction * stepper.h_taken)

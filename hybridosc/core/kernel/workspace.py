@@ -1,0 +1,313 @@
+"""All that the kernel reads and writes, grouped by owner. It allocates nothing, so it can stop and resume at any step."""
+
+from enum import IntEnum
+from typing import Annotated
+
+from ..arrays import Array
+from .structs import ComplexMatrix, IndexMatrix, Indices, Matrix, Struct, Vector, record
+
+STAGES = 16  # of an explicit step, with those for its interpolant
+END = 12  # the stage that holds the rate at the end of the step
+SAMPLES = 9  # of a level along an interval
+TERMS = 8  # of a step's polynomial
+
+# Columns of the logs. A step goes on with its latches and its polynomial, an event with x before and after.
+STEP_START, STEP_WIDTH, STEP_MODE, STEP_HEADER = 0, 1, 2, 3
+EVENT_TIME, EVENT_WATCHER, EVENT_STEP, EVENT_BY_JUMP, EVENT_HEADER = 0, 1, 2, 3, 4
+# A sample goes on with the inputs at the end of its step, and x at the start.
+SAMPLE_MODE, SAMPLE_WATCHER, SAMPLE_HEADER = 0, 1, 2
+# A piece of a sweep goes on with its first column, at its start and at each node.
+PIECE_STEP, PIECE_START, PIECE_SHARE, PIECE_HEADER = 0, 1, 2, 3
+KICK = -1  # in place of a watcher: a forcing's impulse
+NOTHING = -1  # in place of a watcher or a mode
+
+
+class Status(IntEnum):
+    """Why the kernel came back."""
+
+    RUNNING = 0
+    PAUSED = 1  # out of steps for now, or a log is full
+    NEEDS_IMPLICIT = 2  # the model has turned stiff, and the implicit stepper is not set up yet
+    FINISHED = 3
+    AT_SECTION = 4
+    ESCAPED = 5
+    STUCK = 6  # no step, however short, can be taken
+    UNDEFINED_FLOW = 7
+    UNDEFINED_LEVEL = 8
+    UNDEFINED_RESET = 9
+    PILED_UP = 10
+    STICKING = 11
+    RAISED = 12  # in a Python callback
+
+
+class ModeRow:
+    """A function is an address, with the address of its data."""
+
+    flow: int
+    flow_data: int
+    levels: int
+    levels_data: int
+    first: int  # of its watchers
+    guards: int  # how many of them are guards, which come first
+    count: int  # how many there are, without the section
+
+
+class WatcherRow:
+    # What it is.
+    kind: int
+    direction: int  # in which it fires, or 0 for both
+    slot: int  # the input that a switch sets
+    target: int  # the mode that a guard leads to
+    surface: int  # the same for guards on the same surface
+    orientation: int  # which way its level rises across that surface
+    catches_jumps: bool
+    unit: int  # the oscillator that it belongs to, in a joined model
+    is_only_flat_exit: bool
+    condition: int
+    condition_data: int
+    reset: int
+    reset_data: int
+    # Where the state is.
+    level: float
+    start_level: float  # at the start of the last step
+    offset: float  # what counts as zero, after a start on the surface
+    noise: float  # how far rounding in the present x moves the level
+    blur: float  # the same for the largest x so far: this near is on the surface
+    side: int  # +1, -1, or 0 on the surface
+    has_left: bool  # it has been clear of the surface since it last crossed
+    # What is about to happen.
+    root: float  # the fraction of the step at which it fires
+    due: int  # the direction in which it fires now, or 0
+    by_jump: bool  # it is due because a jump went across it
+    is_triggered: bool  # a switch that has just flipped
+    forbidden: int  # the direction through the surface that would mean sticking
+    is_ambiguous: bool  # ... unless the motion is meant to turn round
+    # When it last fired.
+    fired_group: int
+    fired_time: float
+    fired_direction: int
+    fired_with_effect: bool  # it changed the state or the mode
+    latest_wait: float  # between its last two firings
+    longest_wait: float
+
+
+class DriveRow:
+    clock: int  # the input that holds the forcing's own time
+    first: int  # of its rows in `pieces`
+    count: int
+    period: float
+    speed: float  # of its own time
+    piece: int  # the present one
+    cycle: int  # how many periods have passed
+    cycle_start: float
+    next_stop: float  # when the present piece ends
+    low: float  # the clock is held between these two, just inside the piece
+    high: float
+
+
+class PieceRow:
+    start: float
+    end: float
+    has_kick: bool
+
+
+class JacobianRow:
+    function: int  # as `over` in `compiling.modules`
+    data: int
+    length: int  # of what it writes for one row
+
+
+MODE, WATCHER, DRIVE, PIECE, JACOBIAN = map(record, (ModeRow, WatcherRow, DriveRow, PieceRow, JacobianRow))
+
+
+class Control(Struct):
+    status: int
+    culprit: int  # the watcher that a failure is about
+    steps: int  # tried since the start
+    pause_at: int  # steps
+    is_started: bool
+
+
+class Clock(Struct):
+    t: float
+    rounding: float  # what t is short of, so that steps too small to change it still add up
+    end: float
+    epoch: float  # the model is told epoch + rate · t
+    rate: float
+
+
+class State(Struct):
+    mode: int
+    x: Vector
+    low: Vector  # least and greatest x so far
+    high: Vector
+    magnitude: Vector  # what "small" is measured against
+    inputs: Vector  # the row that every function reads
+    after: Vector  # where a jump lands
+    spare: Vector  # for any one function's answer
+
+
+class Stepper(Struct):
+    """A stepper tries a step from x of at most `h_limit`, proposes the next `h`, and says how it went."""
+
+    tolerance: float
+    corner_tolerance: float  # for an explicit step
+    max_step: float
+    h: float
+    h_limit: float  # to the next stop
+    h_taken: float
+    has_step: bool  # `x_new`, the last rates, and if need be the polynomial are those of a good step
+    was_undefined: bool  # the step failed as the flow was not finite along it
+    needs_search: bool  # a level may cross zero within the step
+    is_interrupted: bool  # the last implicit step does not lead up to this state
+    is_noisy: bool  # rounding in the rates limits the accuracy
+    x_new: Vector
+    rates: Matrix  # (STAGES, N); the first are those at x
+    rounding: Vector  # how far rounding in x moves each rate
+    polynomial: Matrix  # (TERMS, N), in powers of the fraction of the step
+
+
+class Choice(Struct):
+    """Between explicit and implicit steps."""
+
+    is_implicit: bool
+    is_imposed: bool  # by the user, so that no choice is made
+    explicit_until: int  # steps; for where an imposed solver fails
+    evidence: int  # of stiffness, in looks at explicit steps
+    patience: int  # how much of it is asked for before the next trial
+    reach: float  # h times the fastest rate of decay, in the last explicit steps
+    credit: float  # what the implicit steps have saved lately, in units of their own cost
+    implicit_steps: int  # since the start
+
+
+class Watch(Struct):
+    groups: int  # counts the moments at which something fired
+    pile_count: int  # events since `pile_start`
+    pile_start: float
+    pile_reference: float  # the duration that a pile-up is short against
+    turned_back: int  # a guard without a direction that the flow turned back on
+    modes: Annotated[Array, MODE, 1]
+    watchers: Annotated[Array, WATCHER, 1]
+    stage_levels: Matrix  # (STAGES, most watchers)
+    samples: Matrix  # (SAMPLES, most watchers)
+    here: Vector  # levels at one state,
+    there: Vector  # at another,
+    centre: Vector  # and at the state that is nudged to gauge them
+
+
+class Section(Struct):
+    mode: int
+    after: float  # a crossing counts from this time on,
+    radius: float  # and this near to the point
+    hits_left: int
+    point: Vector
+    normal: Vector
+    scale: Vector  # the units of distance
+
+
+class Forcings(Struct):
+    drives: Annotated[Array, DRIVE, 1]
+    pieces: Annotated[Array, PIECE, 1]
+    kicks: Matrix  # (pieces, N)
+
+
+class Logs(Struct):
+    keeps_steps: bool
+    keeps_events: bool
+    keeps_sections: bool
+    step_count: int  # rows in use
+    event_count: int
+    total_steps: int  # logged since the start
+    latch_slots: Indices
+    steps: Matrix
+    events: Matrix
+
+
+class Sampler(Struct):
+    """Picks the states at which the trace is held against the user's code. It goes on from one start to the next."""
+
+    is_on: bool
+    count: int  # rows in use
+    steps_seen: int
+    next_step: int
+    rows: Matrix
+    low: Vector  # a state outside this box is new
+    high: Vector
+    firings: Indices  # by watcher
+
+
+class Jacobians(Struct):
+    """The entries that can be nonzero in any mode, and the band that holds them once the variables are in `order`."""
+
+    modes: Annotated[Array, JACOBIAN, 1]
+    places: IndexMatrix  # (modes, entries): where each stands in what the function writes, or -1
+    rows: Indices  # of each entry, among the variables as their owner orders them
+    columns: Indices
+    order: Indices  # the variable in each row of the band
+    starts: Indices  # where in the band's storage each entry stands
+    stride: int  # of that storage: row i, column j is at i · stride + j
+    last_row: Indices  # by column of the band
+    last_column: Indices  # by row, with room for pivoting
+    factors: ComplexMatrix  # (shifts, storage): the LU factors of shift - h J
+    pivots: IndexMatrix  # (shifts, N)
+    packed: Vector  # what the function writes
+    entries: Matrix  # (points, entries)
+
+
+class Implicit(Struct):
+    step: int  # the address of the stepper, or 0
+    cost: float  # of one of its steps, in explicit ones
+    factored_h: float  # the step that the factors are for, or 0
+    has_jacobian: bool  # one that is good enough to go on with
+    fastest: float  # the largest modulus of an eigenvalue of it
+    was_rejected: bool
+    stages: Matrix  # (NODES, N): the state at each node, less x
+    residuals: Matrix  # (NODES, N)
+    solutions: ComplexMatrix  # (shifts, N)
+    allowed: Vector  # the error that each variable may have
+    floor: Vector  # the part of it that is due to rounding
+    jacobians: Jacobians
+
+
+class Workspace(Struct):
+    control: Control
+    clock: Clock
+    state: State
+    stepper: Stepper
+    choice: Choice
+    watch: Watch
+    section: Section
+    forcings: Forcings
+    logs: Logs
+    # A new start leaves the groups from here on as they are.
+    sampler: Sampler
+    implicit: Implicit
+
+
+class SweepSpace(Struct):
+    """Carries `value` along the steps of a track by the linearised flow. A piece is a part of one step."""
+
+    status: int
+    tolerance: float
+    is_backward: bool
+    step: int  # the present one
+    stop: int  # the step to stop before
+    done: float  # the share of the present step that is behind
+    duration: float  # to try for the next piece
+    attempts: int  # within the present step
+    attempts_left: int  # before a pause
+    negligible: float  # a step this short may have no finite Jacobian
+    widths: Vector  # of the track's steps
+    modes: Indices
+    coefficients: Matrix  # (steps, TERMS · N), of Chebyshev polynomials
+    latches: Matrix  # (steps, switches)
+    latch_slots: Indices
+    rows: Matrix  # (points, inputs)
+    weights: Vector  # by entry of the Jacobian, to divide the units out
+    value: Vector  # (N · columns), with the variables in the band's order
+    stages: Matrix  # (NODES, N · columns): the value at each node, less `value`
+    residuals: Matrix  # the same shape
+    solutions: ComplexMatrix  # (shifts, N · columns)
+    logged: int  # rows in use
+    log: Matrix  # of the pieces, if it has any rows
+    jacobians: Jacobians

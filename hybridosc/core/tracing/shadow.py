@@ -1,0 +1,292 @@
+"""A private copy of the user's program, made piece by piece as tracing reads it.
+
+`math.sin` and `np.zeros` cannot take tracing values, and patching them would show in other threads. So the user's
+functions are copied, with the same code and other globals. Whatever they read from there, from a closure or from
+an attribute is a shadow too: a copy of a container, or a proxy. Every call to a library then passes through here,
+where a rule can take its place, and nothing that traced code writes reaches the user's own objects.
+"""
+
+import builtins
+import contextlib
+import copy
+import dis
+import enum
+import functools
+import inspect
+import logging
+import numbers
+import sys
+from collections import OrderedDict, defaultdict, deque
+from types import (
+    BuiltinFunctionType,
+    CellType,
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+    UnionType,
+)
+from typing import Any
+
+import numpy as np
+
+from .array_rules import on_constants
+from .arrays import TracedArray, as_array, elementwise, is_traced, objects, stand_in, tracers
+from .blocks import JOINING, with_joined_blocks
+from .branches import Explorer
+from .library import is_copied, is_library
+from .memory import contents
+from .proxies import Proxy, new_proxy, real_of, writes_of
+from .scalar_rules import OF_ITERABLES
+from .tape import Tape
+from .values import RULES, Condition, Traced, is_number
+
+_UNCHANGING = (
+    Traced,
+    numbers.Number,
+    np.generic,
+    np.dtype,
+    str,
+    bytes,
+    range,
+    slice,
+    enum.Enum,
+    UnionType,
+    BaseException,
+)
+_CONTAINERS = (list, dict, set, deque, OrderedDict, defaultdict)
+_CONVERSIONS = (float, int, bool)
+_JUMPS = frozenset(code for name, code in dis.opmap.items() if "JUMP" in name and "_IF_" in name)
+
+
+class _Globals(dict[str, Any]):
+    """Python looks a global up through `__missing__`, as this is no plain dict."""
+
+    real: dict[str, Any]
+    shadow: "Shadow"
+
+    def __missing__(self, name: str) -> Any:
+        return self.shadow(self.real[name])
+
+
+class Shadow:
+    """`shadow(value)` is what traced code sees in place of `value`.
+
+    With `joins_blocks`, each `if` of a function whose source is at hand is joined where it ends.
+    """
+
+    def __init__(self, tape: Tape, most_ways: int, joins_blocks: bool) -> None:
+        self._tape, self._joins_blocks = tape, joins_blocks
+        self._shadows: dict[int, tuple[Any, Any]] = {}  # by id: the value, kept so that its id stays its own
+        self._copies: dict[int, Any] = {}  # of functions, cells and globals
+        self._lasting: list[tuple[Any, Any]] = []
+        self.explorer = Explorer(tape, self._lasting, most_ways)
+        self.entered: list[CodeType] = []  # the user's functions, as they are called
+        self._builtins = vars(builtins) | {f.__name__: self(f) for f in (*_CONVERSIONS, *OF_ITERABLES)}
+        self._builtins |= {
+            "isinstance": _is_instance,
+            "issubclass": lambda kind, kinds: issubclass(real_of(kind), _real_kinds(kinds)),
+            "type": lambda value: self(_type_of(value)),
+            "super": self._super,
+            "print": lambda *_, **__: None,
+            "__import__": lambda *args, **options: self(__import__(*args, **options)),
+            JOINING: lambda function: lambda *args, **options: self.explorer.part(function, args, options),
+        }
+
+    def __call__(self, value: Any, is_lasting: bool = True) -> Any:
+        """A value is lasting unless a library has just made it."""
+        if issubclass(type(value), Proxy) or value is None or isinstance(value, (*_UNCHANGING, TracedArray)):
+            return value
+        if (known := self._shadows.get(id(value))) is not None:
+            return known[1]
+        if isinstance(value, MethodType):
+            return MethodType(self(value.__func__), self(value.__self__, is_lasting))
+        if type(value) is tuple:
+            return tuple([self(item, is_lasting) for item in value])
+        if _is_shared(value):
+            return value
+        if isinstance(value, np.ndarray):
+            shadow = container = stand_in(value.copy())
+        elif type(value) in (*_CONTAINERS, MappingProxyType):
+            shadow = container = dict(value) if type(value) is MappingProxyType else copy.copy(value)
+        else:
+            container = writes_of(shadow := new_proxy(self, value))
+        self._shadows[id(value)] = self._shadows[id(shadow)] = (value, shadow)
+        if type(shadow) in (list, deque) or type(shadow) in (dict, OrderedDict, defaultdict):
+            for key in list(shadow) if isinstance(shadow, dict) else range(len(shadow)):
+                shadow[key] = self(shadow[key], is_lasting)
+        if is_lasting and not isinstance(value, ModuleType | np.ufunc | BuiltinFunctionType):
+            self._keep(container)
+        return shadow
+
+    def _keep(self, container: Any) -> None:
+        self._lasting.append((container, contents(container)))
+
+    def attribute(self, proxy: Proxy, name: str) -> Any:
+        real, writes = real_of(proxy), writes_of(proxy)
+        if name in writes:
+            return writes[name]
+        if name == "__class__":  # isinstance and super go by it
+            return type(real)
+        if name == "__dict__":
+            return {key: self(value) for key, value in vars(real).items()} | writes
+        if name == "dtype" and real in _CONVERSIONS:  # so that NumPy takes the stand-in for `float` as a dtype
+            return np.dtype(real)
+        if isinstance(found := getattr(type(real), name, None), property) and isinstance(found.fget, FunctionType):
+            return self.call(found.fget, (proxy,), {})
+        return self(getattr(real, name))
+
+    def assign(self, proxy: Proxy, name: str, value: Any) -> None:
+        if isinstance(found := getattr(type(real_of(proxy)), name, None), property) and found.fset:
+            self.call(found.fset, (proxy, value), {})
+        else:
+            writes_of(proxy)[name] = value
+
+    def special(self, proxy: Proxy, name: str, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        real = real_of(proxy)
+        if name == "__call__":
+            return self.call(real, args, options)
+        method = inspect.getattr_static(type(real), name)
+        if name == "__iter__" and not (isinstance(method, FunctionType) and is_copied(method.__module__)):
+            return map(self, real)
+        return self.call(method, (proxy, *args), options)
+
+    def call(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        """Call the real `function` with shadows as its arguments."""
+        if isinstance(function, FunctionType):
+            if is_copied(function.__globals__.get("__name__")):
+                return self._call_copy(function, args, options)
+        elif isinstance(function, functools.partial):
+            return self(function.func)(*self(function.args), *args, **self(function.keywords) | options)
+        elif isinstance(function, np.vectorize) and function.signature is None and not function.excluded:
+            return elementwise(lambda *items: self(function.pyfunc)(*items, **options), *args)
+        elif isinstance(function, type):
+            if is_copied(function.__module__) and function.__new__ is object.__new__:
+                instance = self(object.__new__(function), is_lasting=False)
+                self(function.__init__)(instance, *args, **options)  # type: ignore[misc]
+                return instance
+        elif isinstance(method := inspect.getattr_static(type(function), "__call__", None), FunctionType):
+            return self.call(method, (self(function), *args), options)
+        elif isinstance(inner := getattr(function, "__wrapped__", None), FunctionType) and is_copied(inner.__module__):
+            return self.call(inner, args, options)  # under functools.cache or numba.njit
+        return self._call_library(function, args, options)
+
+    def _call_copy(self, function: FunctionType, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        if not is_library(function.__globals__.get("__name__")):
+            self.entered.append(function.__code__)
+        if (known := self._copies.get(id(function))) is None:
+            code = with_joined_blocks(function.__code__) if self._joins_blocks else function.__code__
+            closure = tuple(map(self._cell, code.co_freevars, function.__closure__ or ()))
+            known = FunctionType(code, self._globals(function.__globals__), None, self(function.__defaults__), closure)
+            known.__kwdefaults__ = self(function.__kwdefaults__)
+            self._copies[id(function)] = known
+        return self.explorer.part(known, args, options) if _branches(function.__code__) else known(*args, **options)
+
+    def _cell(self, name: str, cell: CellType) -> CellType:
+        if name == "__class__":  # Python itself reads it for super()
+            return cell
+        if id(cell) not in self._copies:
+            self._copies[id(cell)] = own = CellType()
+            with contextlib.suppress(ValueError):  # it may be empty
+                own.cell_contents = self(cell.cell_contents)
+            self._keep(own)
+        return self._copies[id(cell)]
+
+    def _globals(self, real: dict[str, Any]) -> _Globals:
+        if id(real) not in self._copies:
+            self._copies[id(real)] = own = _Globals(
+                {key: real.get(key) for key in ("__name__", "__package__", "__spec__")}
+            )
+            own.real, own.shadow, own["__builtins__"] = real, self, self._builtins
+            self._keep(own)
+        return self._copies[id(real)]
+
+    def _call_library(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        owner = real_of(args[0]) if args and issubclass(type(args[0]), Proxy) else getattr(function, "__self__", None)
+        if isinstance(owner, logging.Logger):
+            return None
+        is_hashable = type(function).__hash__ is not None
+        if is_hashable and function in OF_ITERABLES:
+            return OF_ITERABLES[function](*args, **options)
+        args = tuple([_for_library(value, is_first=k == 0 and owner is not None) for k, value in enumerate(args)])
+        options = {name: _for_library(value) for name, value in options.items()}
+        if not is_traced((args, options)):
+            return self(on_constants(function, args, options), is_lasting=False)
+        if is_hashable and function in RULES and not isinstance(function, np.ufunc):
+            return RULES[function](*args, **options)
+        if _package(function) == "numpy" or isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
+            args = args if function is np.block else tuple(map(_packed, args))
+        elif owner is not None and not isinstance(owner, ModuleType) and _may_keep_arguments(function):
+            raise next(tracers((args, options))).tape.refuse(f"it hands the state to a {type(owner).__name__}")
+        return self(stand_in(function(*args, **options)), is_lasting=False)
+
+    def _super(self, *args: Any) -> Any:
+        if not args:
+            frame = sys._getframe(1)
+            args = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
+        return self(super(*map(real_of, args)), is_lasting=False)
+
+
+def _is_shared(value: Any) -> bool:
+    """Whether traced code may use the value itself."""
+    if isinstance(value, type):
+        is_builtin = value.__module__ == "builtins" and value not in _CONVERSIONS
+        return is_builtin or issubclass(value, BaseException | enum.Enum) or value is np.ndarray
+    if isinstance(value, FunctionType):
+        return isinstance(value.__globals__, _Globals)
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind not in "fiub" or type(value) is not np.ndarray
+    return value is Ellipsis or value is NotImplemented or value is np._NoValue  # type: ignore[attr-defined]
+
+
+@functools.lru_cache(maxsize=1024)
+def _branches(code: CodeType) -> bool:
+    inner = (_branches(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return not _JUMPS.isdisjoint(code.co_code[::2]) or any(inner)
+
+
+def _package(function: Any) -> str:
+    return str(getattr(function, "__module__", "")).partition(".")[0]
+
+
+def _may_keep_arguments(method: Any) -> bool:
+    """Then it would leave tracing values in the user's own object, as a queue's `put` would."""
+    only_reads = getattr(method, "__name__", "") in ("get", "__getitem__", "__call__", "_replace")
+    return not only_reads and _package(method) != "hybridosc"
+
+
+def _for_library(value: Any, is_first: bool = False) -> Any:
+    """A function that is handed on stays a shadow, so that it is traced when the library calls it back."""
+    real = real_of(value)
+    if real is value:
+        return tuple(map(_for_library, value)) if type(value) is tuple else value
+    is_function = isinstance(real, FunctionType | BuiltinFunctionType | functools.partial)
+    return value if is_function or (callable(real) and not is_first and not is_library(type(real).__module__)) else real
+
+
+def _packed(value: Any) -> Any:
+    """A regular nest of lists with tracing values in it, as the array that NumPy would make of it."""
+    if isinstance(value, list | tuple) and is_traced(value):
+        with contextlib.suppress(ValueError):
+            if all(isinstance(item, Traced) or is_number(item) for item in objects(value).flat):
+                return as_array(value)
+        return type(value)(map(_packed, value)) if type(value) in (list, tuple) else value
+    return value
+
+
+def _real_kinds(kinds: Any) -> Any:
+    return tuple(map(_real_kinds, kinds)) if isinstance(kinds, tuple) else real_of(kinds)
+
+
+def _type_of(value: Any) -> type:
+    """The type that the value has when the code is not traced."""
+    if isinstance(value, Traced):
+        kinds = (bool, np.bool_) if isinstance(value, Condition) else (float, np.float64)
+        return kinds[value.is_numpy]
+    return np.ndarray if type(value) is TracedArray else type(real_of(value))
+
+
+def _is_instance(value: Any, kinds: Any) -> bool:
+    kinds = _real_kinds(kinds)
+    return issubclass(_type_of(value), kinds) if isinstance(value, Traced) else isinstance(real_of(value), kinds)
