@@ -21,7 +21,7 @@ figures: .venv/installed
 	$(BIN)/python examples/paper_figures.py
 
 benchmark: .venv/installed
-	-$(INSTALL) heyoka
+	-$(INSTALL) heyoka libroadrunner antimony sympy
 	$(BIN)/python benchmarks/speed.py
 
 .venv/installed: $(PROJECTS)

@@ -5,14 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-import peers
+import forced_walker
+from against_peers import six_models, stiff_analyses
+from timing import report, report_cost, seconds, side_by_side
 
 import hybridosc as ho
 from hybridosc_walkers import AnkleTorque
@@ -21,59 +20,34 @@ PERIODS = 20_000
 TO_Z = "import hybridosc as ho; ho.AdjointPRC().run(ho.load_model('compass_walker'))"
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
-
-
-def report_cost(what: str, work: Callable[[], object]) -> None:
-    report(f"{what}, s", seconds(work))
-    tracemalloc.start()
-    work()
-    report("  peak memory, MB", tracemalloc.get_traced_memory()[1] / 1e6)
-    tracemalloc.stop()
-
-
-def report(what: str, value: float, least: float | None = None, most: float | None = None) -> None:
-    verdict = ""
-    if least is not None or most is not None:
-        is_met = (least is None or value >= least) and (most is None or value <= most)
-        verdict = f"{'met' if is_met else 'MISSED'}: {f'at least {least:g}' if least else f'at most {most:g}'}"
-    print(f"{what:62}{value:10.3g}  {verdict}", flush=True)
-
-
 def one_core() -> None:
-    ours = seconds(lambda: peers.with_hybridosc(PERIODS), 7) / PERIODS
-    scipy = seconds(lambda: peers.with_solve_ivp(500)) / 500
+    ours = seconds(lambda: forced_walker.with_hybridosc(PERIODS), 7) / PERIODS
+    scipy = seconds(lambda: forced_walker.with_solve_ivp(500)) / 500
     report("forced walker, µs a forcing period", 1e6 * ours)
     report("  solve_ivp with DOP853 (over 500 periods), µs", 1e6 * scipy)
     report("  times as fast as solve_ivp", scipy / ours, least=70)
     if importlib.util.find_spec("heyoka") is None:
         print("  heyoka is not installed; it has wheels for Linux alone")
         return
-    heyoka, batch = peers.Heyoka(), peers.Heyoka(lanes=8)
-    theirs = seconds(lambda: heyoka(PERIODS), 7) / PERIODS
+    heyoka, batch = forced_walker.Heyoka(), forced_walker.Heyoka(lanes=8)
+    ours, theirs = np.divide(side_by_side([lambda: forced_walker.with_hybridosc(PERIODS), lambda: heyoka(PERIODS)]), PERIODS)
     report("  heyoka, µs", 1e6 * theirs)
     report("  times heyoka's time", ours / theirs, most=1.5)
     report(
         "  distance from heyoka's state after 200 periods",
-        np.abs(peers.with_hybridosc(200) - heyoka(200)).max(),
+        np.abs(forced_walker.with_hybridosc(200) - heyoka(200)).max(),
         most=1e-6,
     )
     report("  heyoka's 8-lane batch mode, µs a member", 1e6 * seconds(lambda: batch(PERIODS // 4)) / (2 * PERIODS))
 
 
 def two_cores() -> None:
-    walker = peers.forced_walker()
+    walker = forced_walker.forced_walker()
 
     def on(threads: int) -> float:
         with ThreadPoolExecutor(threads) as executor:
             return seconds(
-                lambda: ho.simulate_ensemble(walker, PERIODS * peers.PERIOD, [walker.initial] * 8, executor=executor)
+                lambda: ho.simulate_ensemble(walker, PERIODS * forced_walker.PERIOD, [walker.initial] * 8, executor=executor)
             )
 
     report("ensemble of 8, two cores over one", on(1) / on(2), least=1.7)
@@ -127,13 +101,13 @@ def chain(size: int) -> ho.Automaton:
 
 def growth() -> None:
     for periods in (PERIODS, 10 * PERIODS):
-        report_cost(f"forced walker, {periods} periods", partial(peers.with_hybridosc, periods))
+        report_cost(f"forced walker, {periods} periods", partial(forced_walker.with_hybridosc, periods))
     for size in (4, 40, 100):
         report_cost(f"chain of {size}, 5000 time units", partial(chain(size).simulate, 5000.0, dense=False))
         report_cost(f"chain of {size}, cycle and adjoint", partial(ho.AdjointPRC().run, chain(size)))
 
 
 if __name__ == "__main__":
-    peers.with_hybridosc(1)
-    for benchmark in (one_core, two_cores, analyses, growth):
+    forced_walker.with_hybridosc(1)
+    for benchmark in (one_core, two_cores, six_models, analyses, stiff_analyses, growth):
         benchmark()

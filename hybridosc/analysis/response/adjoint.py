@@ -15,6 +15,8 @@ from ..cycle.shooting import LimitCycle, orbit_of
 from ..cycle.stability import ADVICE, linearise, require_stable
 from .phase_response import PhaseResponse
 
+_SHIFT = 1e-9  # off the trivial multiplier: clear of rounding, and far nearer to it than to any other
+
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
 class AdjointResponse(PhaseResponse):
@@ -69,4 +71,7 @@ def _left_eigenvector(monodromy: Monodromy, scale: Array) -> Array:
     speed, n = np.linalg.norm(tangent), len(scale)
     unitless = monodromy.matrix * scale / scale[:, None]
     bordered = np.block([[unitless.T - np.eye(n), tangent[:, None] / speed], [tangent / speed, np.zeros(1)]])
-    return np.linalg.solve(bordered, np.append(np.zeros(n), 1 / speed))[:n] / scale
+    rough = np.linalg.solve(bordered, np.append(np.zeros(n), 1 / speed))[:n]
+    # The border spreads M's error over all components, which swamps a tiny one. Inverse iteration takes it out again.
+    vector = np.linalg.solve(unitless.T - (1 + _SHIFT) * np.eye(n), rough)
+    return vector / (vector @ tangent) / scale

@@ -17,6 +17,7 @@ from ..cycle.shooting import LimitCycle, orbit_of
 from .asymptotic import STENCILS, PhaseMeter, is_linear, slope_at_zero
 
 _CLEARANCE = 1e-7  # of a step: a state exactly on a guard would not fire it
+_TANGENT = _CLEARANCE / 100  # of a level at the middle of the step; a crossing has gone further than this
 
 
 @frozen(eq=False)
@@ -47,8 +48,9 @@ class Kicker:
             return all(abs(wrap_signed(shift, meter.period)) < 1e-6 * meter.period for shift in shifts)
 
         for variable, direction in enumerate(np.eye(len(sizes))):
-            while sizes[variable] < 1e8 * self.sizes[variable] and is_silent(30 * sizes[variable] * direction):
-                sizes[variable] *= 30
+            size = 30 * sizes[variable]
+            while size < 1e9 * self.sizes[variable] and is_silent(size * direction):
+                sizes[variable] = size = 30 * size
         return sizes
 
     def measure(self, phases: Array, side: Side, executor: Executor | None) -> tuple[Array, Array]:
@@ -68,11 +70,12 @@ class Kicker:
         )
         n, period = len(self.sizes), self.meter.period
         unkicked = self.meter.measure(run, mode, row[:n])
+        (inside,) = rows_along(self.meter.system, self.orbit.track, step, 0.5)
 
         def slope(variable: int) -> float:
             size, least = 10 * self.sizes[variable], 1e-11 * self.orbit.scale[variable]
             while (size := size / 10) > least:
-                for kicks in self._clear_kicks(mode, row, variable, size):
+                for kicks in self._clear_kicks(mode, row, inside, variable, size):
                     phases = [self.meter.measure(run, mode, row[:n] + kick * np.eye(n)[variable]) for kick in kicks]
                     shifts = wrap_signed(np.array(phases) - unkicked, period)
                     if is_linear(kicks, shifts, period):
@@ -86,13 +89,17 @@ class Kicker:
 
         return [slope(variable) for variable in range(n)]
 
-    def _clear_kicks(self, mode: int, row: Array, variable: int, size: float) -> Iterator[Array]:
-        """The pairs of kicks that take the state across no guard or switch."""
+    def _clear_kicks(self, mode: int, row: Array, inside: Array, variable: int, size: float) -> Iterator[Array]:
+        """The pairs of kicks that take the state across no guard or switch. `inside` is the middle of its step."""
         levels = self.meter.system.program.levels[mode]
+        # A surface that is left along a tangent is still within rounding, and the way ahead tells the side.
+        here, ahead = levels(np.array([row, inside]))
+        is_on = np.abs(here) < _TANGENT * np.abs(ahead)
+        zero, sides = np.where(is_on, here, 0), np.where(is_on, ahead, here)
         for kicks in size * np.array(STENCILS):
             rows = np.array([row, row])
             rows[:, variable] += kicks
-            if not np.any(levels(rows) * levels.at(row) < 0):
+            if not np.any((levels(rows) - zero) * sides < 0):
                 yield kicks
 
 

@@ -23,24 +23,24 @@ class Derivatives:
         self.system = system
         self._uses_supplied = uses_supplied
         self.scale = scale
+        modes = enumerate(system.automaton.modes.values())
+        self.supplied = {mode: part for mode, part in modes if overrides(part, Mode, "jacobian")}
 
     def of_flow(self, mode: int, rows: Array) -> Array:
-        part = self.system.automaton.modes[self.system.mode_names[mode]]
-        if not overrides(part, Mode, "jacobian"):
+        if mode not in self.supplied:
             return self.system.program.flows[mode].jacobian(rows, self.scale)
-        return self._call(part.jacobian, rows, (len(self.scale),) * 2, self._place(mode))
+        return self._call(self.supplied[mode].jacobian, rows, (len(self.scale),) * 2, self._place(mode))
 
     def check_flow(self, mode: int, track: Track) -> None:
         """Hold a supplied Jacobian against the worked-out one, at a few of the track's steps in its mode."""
-        if overrides(self.system.automaton.modes[self.system.mode_names[mode]], Mode, "jacobian"):
+        if mode in self.supplied:
             steps = np.flatnonzero(track.modes == mode)
             rows = rows_along(self.system, track, steps[np.unique((_SHARES * len(steps)).astype(int))], 0.5)
             worked_out = self.system.program.flows[mode].jacobian(rows, self.scale)
             self._compare(self.of_flow(mode, rows), worked_out, self.scale, rows, self._place(mode))
 
     def _place(self, mode: int) -> str:
-        name = self.system.mode_names[mode]
-        return f"{type(self.system.automaton.modes[name]).__name__}.jacobian of mode {name!r}"
+        return f"{type(self.supplied[mode]).__name__}.jacobian of mode {self.system.mode_names[mode]!r}"
 
     def of_level(self, watcher: Watcher, row: Array) -> Array:
         worked_out = self.system.program.levels[watcher.mode].jacobian(row[None], self.scale)[0, watcher.column]

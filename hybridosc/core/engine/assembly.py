@@ -13,9 +13,6 @@ from .callbacks import Pointers
 LOG_ROWS = 512  # between two returns to Python, which then cost next to nothing
 _DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SECTION: 1, Kind.HINT: 0}
 _NEVER = -(2**40)  # as the group in which a guard last fired
-# The explicit method's estimate of its error assumes a smooth flow, and is this many times too low at a corner.
-_CORNER_SAFETY = 1000
-_TIGHTEST = 1e-15  # tolerance
 _FIRST_PATIENCE = 8  # so that a short run, or a model that is hardly stiff, never sets implicit steps up
 
 
@@ -30,7 +27,7 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     state.inputs[:] = system.program.inputs
 
     stepper.tolerance, stepper.max_step = tolerance, system.automaton.max_step
-    stepper.corner_tolerance = max(tolerance / _CORNER_SAFETY, _TIGHTEST) if system.program.has_corners else tolerance
+    stepper.has_corners = system.program.has_corners
     stepper.x_new, stepper.rounding = zeros(n), zeros(n)
     stepper.rates, stepper.polynomial = zeros(layout.STAGES, n), zeros(layout.TERMS, n)
     w.choice.is_implicit = w.choice.is_imposed = system.engine == "scipy"

@@ -1,6 +1,6 @@
 """Lays the flows' Jacobians out for the kernel: where it gets them, and the band that it factors them in."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -27,12 +27,16 @@ def lay_out(
     in_python: Callable[[int], Array],
     points: int = 1,
     transposed: bool = False,
+    supplied: Collection[int] = (),
 ) -> None:
-    """For the Jacobians at so many points at a time. `in_python(mode)` gives those of a flow that is not traced."""
+    """For the Jacobians at so many points at a time. 
+
+    `in_python(mode)` gives those of a flow that is not traced, and of the modes whose Jacobian is `supplied`.
+    """
     n, patterns = system.size, dict[int, Sparsity]()
     jacobians.modes = table = np.zeros(len(system.mode_names), JACOBIAN)
     for mode in modes:
-        if isinstance(flow := system.program.flows[mode], TracedFunction):
+        if isinstance(flow := system.program.flows[mode], TracedFunction) and mode not in supplied:
             machine, patterns[mode] = compile_jacobian(flow.code, n)
             pointers.keep(machine)
             table[mode] = machine.over, flow.data.ctypes.data, machine.length

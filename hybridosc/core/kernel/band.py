@@ -38,9 +38,10 @@ def factorise(jacobians: Jacobians, entries: Array, h: float) -> None:
             if best != k:
                 for j in range(k, last_column + 1):
                     a[index(top + j)], a[index(best * stride + j)] = a[index(best * stride + j)], a[index(top + j)]
-            pivot = a[index(top + k)]
-            square = 1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
-            reciprocal = a[index(top + k)] = complex(pivot.real * square, -pivot.imag * square)
+            # Scaled first, since the square of a pivot overflows once the steps are very long.
+            real, imaginary = a[index(top + k)].real / largest, a[index(top + k)].imag / largest
+            square = 1 / (largest * (real * real + imaginary * imaginary))
+            reciprocal = a[index(top + k)] = complex(real * square, -imaginary * square)
             for i in range(k + 1, last_row + 1):
                 if a[index(i * stride + k)] != 0:
                     factor = a[index(i * stride + k)] = a[index(i * stride + k)] * reciprocal

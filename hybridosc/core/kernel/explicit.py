@@ -15,6 +15,8 @@ from .workspace import END, STAGES, TERMS, Workspace
 FIRST_LEVEL_STAGE = 4  # the stages before it are too rough to say anything of the levels
 _FIRST_WEIGHTED = 5  # the first stage after the start that counts in the result
 _THIRD_ORDER_WEIGHT = 0.01  # Hairer's, in blending the two estimates of the error
+_CORNER_SAFETY = 30  # the errors at corners add up to about this many tolerances a cycle
+_TIGHTEST = 1e-14  # tolerance that the rounding in that estimate allows
 _RATE_ROUNDINGS = 64  # how many roundings of x a step's sums may amount to
 _WILD = 1e3  # an interpolant this many times larger than the state has sampled the flow past a blow-up
 
@@ -68,13 +70,16 @@ def try_step(w: Workspace, h: float) -> float:
     _stage(w, np.int64(12), h)
     copy(w.state.inputs, w.stepper.x_new, len(w.state.x))
     largest = largest_magnitude(w)
+    tolerance = w.stepper.tolerance
+    if w.stepper.has_corners:
+        tolerance = max(tolerance / _CORNER_SAFETY, _TIGHTEST)
     fifth, third, needs_rounding = 0.0, 0.0, False
     for i in range(len(w.state.x)):
         error_5, error_3 = 0.0 * (w.stepper.rates[END, i] + w.stepper.x_new[i]), 0.0
         for j in range(_FIRST_WEIGHTED, END):
             error_5 += ERROR_5[j] * (w.stepper.rates[j, i] - w.stepper.rates[0, i])
             error_3 += _ERROR_3[j] * (w.stepper.rates[j, i] - w.stepper.rates[0, i])
-        allowed = allowed_error(w, i, h, w.stepper.corner_tolerance, largest)
+        allowed = allowed_error(w, i, h, tolerance, largest)
         if w.stepper.is_noisy and h * w.stepper.rounding[i] > allowed:
             allowed, needs_rounding = h * w.stepper.rounding[i], True
         fifth += (h * error_5 / allowed) ** 2
@@ -82,6 +87,8 @@ def try_step(w: Workspace, h: float) -> float:
     w.stepper.is_noisy = needs_rounding
     if fifth == 0:
         return 0.0
+    if w.stepper.has_corners:  # the blend below takes the flow for smooth, and can be a million times too low
+        return math.sqrt(fifth / len(w.state.x))
     return fifth / math.sqrt((fifth + _THIRD_ORDER_WEIGHT * third) * len(w.state.x))
 
 

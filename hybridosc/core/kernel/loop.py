@@ -19,7 +19,7 @@ from .watching import resume
 from .workspace import END, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
 _HUGE = 1e150  # a state beyond it has escaped, and its square would soon overflow
-_END_OF_TIME = 1e300
+_END_OF_TIME = 1e250  # which the steps reach at an equilibrium; times any rate it is still a number
 _NEGLIGIBLE = 1e-13  # of the other variables: rounding, as in cos(π/2)
 _FIRST_SHARE = 0.01  # of the fastest timescale, or of the run, for the first step
 _BLIND_STEP = 1e-6  # the first, where nothing moves and the run has no end

@@ -30,7 +30,7 @@ _TYPICAL = NODE_COUNT // 2  # the node whose Jacobian stands for all in the fact
 _INSET = 1e-9  # of a step: a flow need not have a derivative on the guard where it ends
 _SHORTEST = 2.0**-40  # of a step; a jump in the Jacobian within such a piece is below any tolerance
 _MOST_ITERATIONS = 12
-_CONVERGED = 0.01  # of the tolerance
+_CONVERGED = 1e-3  # of the tolerance; what is left unsolved has one sign, and adds up
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.25, 4.0  # for the length of the next piece
 _PATIENCE = 256  # attempts in one step. After each so many, the Jacobian is taken to be ten times noisier
 

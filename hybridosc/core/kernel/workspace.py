@@ -151,7 +151,7 @@ class Stepper(Struct):
     """A stepper tries a step from x of at most `h_limit`, proposes the next `h`, and says how it went."""
 
     tolerance: float
-    corner_tolerance: float  # for an explicit step
+    has_corners: bool  # the flow has some that are no switches
     max_step: float
     h: float
     h_limit: float  # to the next stop
