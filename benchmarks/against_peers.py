@@ -58,13 +58,17 @@ def with_cvode() -> list[float]:
         # CVODE gets the loosest tolerance at which it is as accurate; but none tighter than ours, if it stays behind.
         own = error(final(automaton, period))
         tolerance = next((loose for loose in (1e-7, 1e-8, 1e-9) if error(peer(period, loose)) <= own), TOLERANCE)
-        ratios.append(ratio(name, partial(final, automaton, PERIODS * period), partial(peer, PERIODS * period, tolerance)))
+        ratios.append(
+            ratio(name, partial(final, automaton, PERIODS * period), partial(peer, PERIODS * period, tolerance))
+        )
         report("  our error after one period, against SciPy's Radau", own)
         report(f"  CVODE's, at a tolerance of {tolerance:g}", error(peer(period, tolerance)))
     flow, start, period = STIFF["Oregonator"]
     one_period = seconds(partial(everyday.Cvode(flow, start), PERIODS * period, TOLERANCE)) / PERIODS
     whole = seconds(partial(analyse, smooth(flow, start)), 5)
-    report(f"Oregonator: cycle, multipliers and adjoint, {whole:.3f} s, in CVODE's periods", whole / one_period, most=100)
+    report(
+        f"Oregonator: cycle, multipliers and adjoint, {whole:.3f} s, in CVODE's periods", whole / one_period, most=100
+    )
     return ratios
 
 

@@ -137,7 +137,10 @@ class Cvode:
         x = sympy.symbols(f"x:{len(start)}")
         lines = [f"{name}' = {rate}; {name} = {value}" for name, rate, value in zip(x, flow(x), start, strict=True)]
         antimony.loadAntimonyString("\n".join(lines).replace("**", "^"))
-        self._names, self._runner = list(map(str, x)), roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
+        self._names, self._runner = (
+            list(map(str, x)),
+            roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName())),
+        )
         self._runner.integrator.maximum_num_steps = 10**8
 
     def __call__(self, duration: float, tolerance: float) -> Any:

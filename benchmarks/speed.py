@@ -8,8 +8,8 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-import numpy as np
 import forced_walker
+import numpy as np
 from against_peers import six_models, stiff_analyses
 from timing import report, report_cost, seconds, side_by_side
 
@@ -30,7 +30,9 @@ def one_core() -> None:
         print("  heyoka is not installed; it has wheels for Linux alone")
         return
     heyoka, batch = forced_walker.Heyoka(), forced_walker.Heyoka(lanes=8)
-    ours, theirs = np.divide(side_by_side([lambda: forced_walker.with_hybridosc(PERIODS), lambda: heyoka(PERIODS)]), PERIODS)
+    ours, theirs = np.divide(
+        side_by_side([lambda: forced_walker.with_hybridosc(PERIODS), lambda: heyoka(PERIODS)]), PERIODS
+    )
     report("  heyoka, µs", 1e6 * theirs)
     report("  times heyoka's time", ours / theirs, most=1.5)
     report(
@@ -47,7 +49,9 @@ def two_cores() -> None:
     def on(threads: int) -> float:
         with ThreadPoolExecutor(threads) as executor:
             return seconds(
-                lambda: ho.simulate_ensemble(walker, PERIODS * forced_walker.PERIOD, [walker.initial] * 8, executor=executor)
+                lambda: ho.simulate_ensemble(
+                    walker, PERIODS * forced_walker.PERIOD, [walker.initial] * 8, executor=executor
+                )
             )
 
     report("ensemble of 8, two cores over one", on(1) / on(2), least=1.7)

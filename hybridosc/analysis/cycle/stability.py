@@ -1,22 +1,28 @@
 """Floquet multipliers of a hybrid cycle."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import frozen
 
 from ...core.arrays import Array, read_only
-from ...core.derivatives.grazing import closest_approach
+from ...core.derivatives.grazing import Approach, closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Monodromy
 from ...core.derivatives.propagation import CLEAN, TOLERANCES
+from ...core.engine.track import Track
 from ...core.errors import UnstableCycleError
 from ...core.results.result import Result
 from ..base import Analysis, require_small, settings_of
+from .orbit import Orbit
 from .search import NEUTRAL
 from .shooting import LimitCycle, orbit_of
 
 ADVICE = "Run check_model on the model, or try Shooting(tolerance=1e-15)."
+
+# The multipliers and the adjoint of one orbit share this. `Orbit.system` refuses a model that has changed since.
+_linearised: WeakKeyDictionary[Orbit, tuple[Approach, Monodromy]] = WeakKeyDictionary()
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -77,14 +83,22 @@ class LinearStability(Analysis):
 def linearise(cycle: LimitCycle) -> tuple[Derivatives, Monodromy]:
     orbit = orbit_of(cycle)
     derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale)
-    closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
+    approach, monodromy = _linearised.get(orbit) or (closest_approach(derivatives, orbit.track), None)
+    approach.require_transversal(cycle.residuals["closure"])
+    if monodromy is None or derivatives.has_supplied:  # a supplied derivative may have been changed
+        monodromy = _monodromy(derivatives, orbit.track)
+        _linearised[orbit] = approach, monodromy
+    return derivatives, monodromy
+
+
+def _monodromy(derivatives: Derivatives, track: Track) -> Monodromy:
     for tolerance in TOLERANCES:
-        monodromy = Monodromy.of(derivatives, orbit.track, tolerance)
+        monodromy = Monodromy.of(derivatives, track, tolerance)
         growth = np.abs(monodromy.multipliers).max(initial=1)
         if monodromy.defect < CLEAN * growth:
             break
     require_small({"trivial multiplier": monodromy.defect}, 1e-5 * growth, ADVICE)
-    return derivatives, monodromy
+    return monodromy
 
 
 def require_stable(contraction: float) -> None:

@@ -5,7 +5,8 @@ LLVM's time is more than linear in the length of a function, and Ctrl-C is seen 
 
 from collections.abc import Iterable
 
-from .statements import DECLARATIONS, Statement, type_of
+from .statements import DECLARATIONS, Statement
+from .syntax import type_of
 from .tangents import LANES
 
 _PART_LENGTH = 400  # statements; such a part compiles in some tens of milliseconds

@@ -4,14 +4,14 @@ The arithmetic is IEEE's, in the order that it was written, so that it rounds as
 `%vK` is the value of node K and `%dK` its tangent; `%out`, `%row`, `%data` and `%pass` are the arguments.
 """
 
-import struct
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..graph.graph import Graph, Node
+from .exponentials import DECLARATION, exponentials
+from .syntax import VECTOR, literal
 from .tangents import LANES, Tangents
-
-VECTOR = f"<{LANES} x double>"
 
 _CALLS = {
     **{name: f"llvm.{name}.f64" for name in ("sqrt", "sin", "cos", "exp", "exp2", "log", "log2", "log10", "floor")},
@@ -25,6 +25,7 @@ _CALLS_OF_TWO = {"power": "pow", "arctan2": "atan2", "hypot": "hypot", "fmod": "
 DECLARATIONS = "\n".join(
     [f"declare double @{name}(double) nounwind readnone" for name in sorted(set(_CALLS.values()))]
     + [f"declare double @{name}(double, double) nounwind readnone" for name in _CALLS_OF_TWO.values()]
+    + [DECLARATION]
 )
 
 
@@ -111,13 +112,9 @@ class Statement(NamedTuple):
     is_leaf: bool = False
 
 
-def type_of(name: str) -> str:
-    return VECTOR if name.startswith("%d") else "double"
-
-
 def _name(graph: Graph, node: Node) -> str:
     value = graph.value(node)
-    return f"%v{node}" if value is None else f"0x{struct.pack('>d', value).hex()}"
+    return f"%v{node}" if value is None else literal(value)
 
 
 def _value(graph: Graph, node: Node) -> Iterator[Statement]:
@@ -142,11 +139,27 @@ def _places(outputs: list[Node]) -> dict[Node, list[int]]:
 
 
 def value_statements(graph: Graph, outputs: list[Node]) -> Iterator[Statement]:
-    places = _places(outputs)
+    places, stages = _places(outputs), dict[Node, int]()
+    # Odd stages are exponentials that need none of each other, and even ones all that lies between.
     for node in graph.ancestors(outputs):
-        yield from _value(graph, node)
-        for place in places.get(node, ()):
-            yield Statement("", _STORE.format(place, "double", _name(graph, node)), (_name(graph, node),))
+        latest = max([stages[operand] for operand in graph.operands[node]], default=0)
+        stages[node] = latest + latest % 2 + (graph.operations[node] == "exp")
+    for stage, members in itertools.groupby(sorted(stages, key=stages.__getitem__), stages.__getitem__):
+        nodes = list(members)
+        for batch in (nodes[first : first + LANES] for first in range(0, len(nodes), LANES)):
+            if stage % 2 and len(batch) > 1:
+                yield from _exponentials(graph, batch)
+            else:
+                yield from (statement for node in batch for statement in _value(graph, node))
+            for node, place in ((k, place) for k in batch for place in places.get(k, ())):
+                yield Statement("", _STORE.format(place, "double", _name(graph, node)), (_name(graph, node),))
+
+
+def _exponentials(graph: Graph, nodes: list[Node]) -> Iterator[Statement]:
+    name, arguments = f"%e{nodes[0]}", [_name(graph, graph.operands[node][0]) for node in nodes]
+    yield Statement(name, exponentials(name, arguments), tuple(arguments))
+    for lane, node in enumerate(nodes):
+        yield Statement(f"%v{node}", f"%v{node} = extractelement {VECTOR} {name}, i32 {lane}", (name,))
 
 
 def tangent_statements(graph: Graph, outputs: list[Node], tangents: Tangents) -> Iterator[Statement]:

@@ -26,6 +26,14 @@ class Derivatives:
         modes = enumerate(system.automaton.modes.values())
         self.supplied = {mode: part for mode, part in modes if overrides(part, Mode, "jacobian")}
 
+    @property
+    def has_supplied(self) -> bool:
+        """Whether any derivative is the user's own."""
+        return bool(self.supplied) or any(
+            overrides(t.guard, Guard, "gradient") or (t.reset is not None and overrides(t.reset, Reset, "jacobian"))
+            for t in self.system.automaton.transitions
+        )
+
     def of_flow(self, mode: int, rows: Array) -> Array:
         if mode not in self.supplied:
             return self.system.program.flows[mode].jacobian(rows, self.scale)

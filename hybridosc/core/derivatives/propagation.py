@@ -75,7 +75,8 @@ class Sweep:
             self._pointers,
             lambda mode: derivatives.of_flow(mode, w.rows),
             points,
-            bool(w.is_backward), derivatives.supplied,
+            bool(w.is_backward),
+            derivatives.supplied,
         )
         # Units are divided out, so that errors can be compared. And the kernel keeps the variables in the band's order.
         units = 1 / derivatives.scale if w.is_backward else derivatives.scale

@@ -29,7 +29,7 @@ def lay_out(
     transposed: bool = False,
     supplied: Collection[int] = (),
 ) -> None:
-    """For the Jacobians at so many points at a time. 
+    """For the Jacobians at so many points at a time.
 
     `in_python(mode)` gives those of a flow that is not traced, and of the modes whose Jacobian is `supplied`.
     """

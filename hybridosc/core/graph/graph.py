@@ -96,7 +96,7 @@ class Graph:
             return node
         if operation == "fetch":
             return self._append(key, operation, operands, self.is_finite[operands[0]])
-        keeps_finite = operation in _KEEP_FINITE and all([self.is_finite[operand] for operand in operands])
+        keeps_finite = operation in _KEEP_FINITE and all(map(self.is_finite.__getitem__, operands))
         return self._append(key, operation, operands, keeps_finite or operation in _LOGICAL)
 
     def _simplified(self, operation: str, operands: tuple[Node, ...]) -> Node | None:

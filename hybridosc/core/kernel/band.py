@@ -27,8 +27,11 @@ def factorise(jacobians: Jacobians, entries: Array, h: float) -> None:
             a[index(jacobians.starts[k])] = -h * entries[k]
         for k in range(size):
             a[index(k * stride + k)] += SHIFTS[shift]
-        for k in range(size):
-            top, last_row, last_column = k * stride, jacobians.last_row[k], jacobians.last_column[k]
+    # Here and in `solve` the shifts take turns, as each of them alone would keep the processor waiting.
+    for k in range(size):
+        top, last_row, last_column = k * stride, jacobians.last_row[k], jacobians.last_column[k]
+        for shift in range(len(SHIFTS)):
+            a = jacobians.factors[shift]
             best, largest = k, 0.0
             for i in range(k, last_row + 1):
                 entry = a[index(i * stride + k)]
@@ -50,23 +53,27 @@ def factorise(jacobians: Jacobians, entries: Array, h: float) -> None:
 
 
 @inlined
-def solve(jacobians: Jacobians, shift: int, b: Array, columns: int) -> None:
-    """In place, for `b` of shape (N · columns) with the variables in the band's order."""
-    a, stride, size = jacobians.factors[shift], jacobians.stride, len(jacobians.order)
+def solve(jacobians: Jacobians, shifts: int, b: Array, columns: int) -> None:
+    """In place, for the first so many shifts. `b` has a row of N · columns for each, in the band's order."""
+    a, stride, size = jacobians.factors, jacobians.stride, len(jacobians.order)
     for k in range(size):
-        best = jacobians.pivots[shift, k]
-        if best != k:
-            for c in range(columns):
-                ours, theirs = index(k * columns + c), index(best * columns + c)
-                b[ours], b[theirs] = b[theirs], b[ours]
+        for shift in range(shifts):
+            best = jacobians.pivots[shift, k]
+            if best != k:
+                for c in range(columns):
+                    ours, theirs = index(k * columns + c), index(best * columns + c)
+                    b[shift, ours], b[shift, theirs] = b[shift, theirs], b[shift, ours]
         for i in range(k + 1, jacobians.last_row[k] + 1):
-            _subtract(b, i, a[index(i * stride + k)], k, columns)
+            for shift in range(shifts):
+                _subtract(b[shift], i, a[shift, index(i * stride + k)], k, columns)
     for k in range(size - 1, -1, -1):
-        for j in range(k + 1, jacobians.last_column[k] + 1):
-            _subtract(b, k, a[index(k * stride + j)], j, columns)
-        reciprocal = a[index(k * stride + k)]
-        for c in range(columns):
-            b[index(k * columns + c)] *= reciprocal
+        for j in range(jacobians.last_column[index(k)], k, -1):
+            for shift in range(shifts):
+                _subtract(b[shift], k, a[shift, index(k * stride + j)], j, columns)
+        for shift in range(shifts):
+            reciprocal = a[shift, index(k * stride + k)]
+            for c in range(columns):
+                b[shift, index(k * columns + c)] *= reciprocal
 
 
 @inlined

@@ -15,6 +15,7 @@ _LOOKS = 4  # that show stiffness, times the patience, start a trial
 _UNSTABLE = 3.0  # h times a rate of decay. The explicit method's limit is 6, and near it nothing else sets the step
 _FELT = 0.3  # the same product, from which a decay spoils that method's order
 _CRAWLING = 0.1  # a step in which the rates change by less than this share is short for the motion itself
+_MARGIN = 2  # the saving is a rough guess, so it must be this many times the cost
 _TRIAL = 6  # implicit steps that are paid for in advance, as they take a few to grow
 _PROVEN = 12  # implicit steps' worth of credit: the most that is kept
 
@@ -58,7 +59,7 @@ def after_implicit_step(w: Workspace) -> None:
     if choice.is_imposed:
         return
     saved = w.stepper.h_taken * w.implicit.fastest / choice.reach if w.stepper.has_step else 0.0
-    choice.credit += saved / w.implicit.cost - 1
+    choice.credit += saved / (_MARGIN * w.implicit.cost) - 1
     if choice.credit >= _PROVEN:
         choice.credit, choice.patience = _PROVEN, 1
     choice.is_implicit = choice.credit > 0

@@ -47,7 +47,12 @@ class _Pipeline(Compiler):
         super().__init__(typing_context, target_context, _ForLinking(target_context.codegen(), "kernel"), *others)
 
 
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Pipeline if _IS_TRIED else Compiler, **OPTIONS}
+_INNER = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _Pipeline if _IS_TRIED else Compiler,
+    **OPTIONS,
+}
 native = numba.njit(**_INNER)
 inlined = numba.njit(forceinline=True, **_INNER)
 index: Any = numba.uint64  # an index without a sign spares numba the test for one that counts from the end

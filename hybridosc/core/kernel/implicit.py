@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..arrays import EPSILON, Array
 from .access import call_address
 from .band import factorise, gather, solve
@@ -20,12 +22,13 @@ from .collocation import (
     TO_SHIFTS,
 )
 from .compiler import index, inlined, native
-from .steps import LEAST_FACTOR, SAFETY, TINY, allowed_error, largest_magnitude
+from .steps import TINY, accept, allowed_error, factor_for, largest_magnitude, reject
 from .workspace import END, TERMS, Workspace
 
 _MOST_ITERATIONS = 10  # beyond them a shorter step is cheaper
 _CONVERGED = 0.01  # of the allowed error. The method's own error at the end of a step is as far below that
 _DIVERGING = 0.9  # the ratio of one correction to the one before
+_UNSOLVED = 100.0  # counts as the error where Newton's method fails, which halves the step
 _FAST = 1e-3  # such a ratio shows that the Jacobian will do for another step
 _MOST_GROWTH = 4.0  # of the step: the last polynomial, carried on further than this, is a poor first guess
 _NOT_WORTH_FACTORS = 1.15  # growth of the step that does not repay new factors
@@ -37,25 +40,22 @@ def implicit_step(w: Workspace) -> None:
     stepper, implicit = w.stepper, w.implicit
     h = min(stepper.h, stepper.h_limit)
     if stepper.is_interrupted or not implicit.has_jacobian:
+        implicit.was_rejected &= not stepper.is_interrupted
         _take_jacobian(w)
     if h != implicit.factored_h:
         _factorise(w, h)
     _guess(w, h)
     ratio = _iterate(w, h)
-    error = _error(w, h) if ratio < _DIVERGING else ratio
+    error = _error(w, h) if ratio < _DIVERGING else _UNSOLVED + ratio
     implicit.has_jacobian = ratio < _FAST
-    factor = SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
-    if not (ratio < _DIVERGING and error <= 1):
-        stepper.was_undefined, implicit.was_rejected = not error < math.inf, True
-        stepper.h = h * (
-            LEAST_FACTOR if stepper.was_undefined else max(factor, LEAST_FACTOR) if ratio < _DIVERGING else 0.5
-        )
+    factor = factor_for(error)
+    if not error <= 1:
+        reject(w, h, factor)
+        implicit.was_rejected = True
         return
-    factor = min(factor, 1.0 if implicit.was_rejected and not stepper.is_interrupted else _MOST_GROWTH)
-    if implicit.has_jacobian and 1 <= factor <= _NOT_WORTH_FACTORS:
-        factor = 1.0
-    stepper.h = max(h * factor, stepper.h if h < stepper.h and factor >= 1 else 0.0)
-    stepper.h_taken, stepper.has_step, stepper.is_interrupted, implicit.was_rejected = h, True, False, False
+    keeps_step = implicit.was_rejected or (implicit.has_jacobian and factor <= _NOT_WORTH_FACTORS)
+    accept(w, h, factor, 1.0 if keeps_step else _MOST_GROWTH)
+    stepper.is_interrupted = implicit.was_rejected = False
     _fill_polynomial(w)
 
 
@@ -142,8 +142,7 @@ def _iterate(w: Workspace, h: float) -> float:
                     real += TO_SHIFTS[shift, node].real * rates[node, i]
                     imaginary += TO_SHIFTS[shift, node].imag * rates[node, i]
                 solutions[shift, place] = complex(real, imaginary)
-        for shift in range(SHIFT_COUNT):
-            solve(implicit.jacobians, shift, solutions[shift], 1)
+        solve(implicit.jacobians, np.int64(SHIFT_COUNT), solutions, np.int64(1))
         size = 0.0
         for place in range(len(x)):
             i, square = index(order[place]), 0.0
@@ -191,7 +190,7 @@ def _error(w: Workspace, h: float) -> float:
         at_start = h * rates[0, i] - _weighted(CHECK_SLOPES[0], implicit.stages, i)
         within = h * rates[1, i] - _weighted(CHECK_SLOPES[1], implicit.stages, i)
         misses[place] = complex(CHECK_WEIGHTS[0] * at_start, CHECK_WEIGHTS[1] * within + 0.0 * rates[END, i])
-    solve(implicit.jacobians, 0, misses, 1)
+    solve(implicit.jacobians, np.int64(1), implicit.solutions, np.int64(1))
     for place in range(len(x)):
         allowed = implicit.allowed[index(order[place])]
         total += (misses[place].real / allowed) ** 2 + (misses[place].imag / allowed) ** 2

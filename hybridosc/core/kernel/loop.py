@@ -14,7 +14,7 @@ from .crossings import NO_CROSSING, find_crossing, is_clear
 from .explicit import gauge_rates, interpolate, try_step
 from .firing import fire, mark_touching
 from .sampling import is_sampler_full, sample_step
-from .steps import LEAST_FACTOR, SAFETY, TINY, load_fraction
+from .steps import LEAST_FACTOR, TINY, accept, factor_for, load_fraction, reject
 from .watching import resume
 from .workspace import END, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
@@ -108,19 +108,17 @@ def _explicit_step(w: Workspace) -> None:
     if stepper.is_noisy:
         gauge_rates(w)
     error = try_step(w, h)
-    factor = SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
     if error <= 1:
         levels(w, w.watch.stage_levels[END])
         stepper.needs_search = not is_clear(w)
         if not (stepper.needs_search or w.logs.keeps_steps) or interpolate(w, h):
-            # A step cut short by a stop says little about how long the next may be.
-            stepper.h = max(h * min(factor, _MOST_GROWTH), stepper.h if h < stepper.h and factor > 1 else 0.0)
-            stepper.h_taken, stepper.has_step, stepper.is_interrupted = h, True, True
+            accept(w, h, factor_for(error), _MOST_GROWTH)
+            stepper.is_interrupted = True
             after_explicit_step(w)
             return
         error = math.nan
-    stepper.h = h * (factor if error == error and factor > LEAST_FACTOR else LEAST_FACTOR)
-    stepper.is_noisy, stepper.was_undefined = True, not error < math.inf
+    reject(w, h, factor_for(error))
+    stepper.is_noisy = True
 
 
 @native

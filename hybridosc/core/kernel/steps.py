@@ -6,13 +6,41 @@ from .calls import set_time
 from .compiler import inlined
 from .workspace import TERMS, Workspace
 
-SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected
 LEAST_FACTOR = 0.2  # by which one rejection shortens a step
 TINY = 1e-300  # about the least float that has all its digits
 
+_SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected
+_TELLING = 1.25  # an error so small as to call for more growth than this is mostly chance, and shows no trend
+_STEEPEST_TREND = 0.6  # a steeper one comes of a corner, and does not go on
 _DECAYED = 1e-6  # of its largest size: below it, a variable of one sign is no longer held relative to itself
 _UNHEARD = 1e-20  # of the largest variable; below it, one that has never moved is noise in any units
 _AT_ONCE = 1e-30  # of the run
+
+
+@inlined
+def factor_for(error: float) -> float:
+    """By which to change a step whose error is this share of the allowed one. Both methods' go as h to the 8th."""
+    return _SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
+
+
+@inlined
+def accept(w: Workspace, h: float, factor: float, most: float) -> None:
+    """Take the step, and propose the next. If the right step is shrinking, expect that to go on (Gustafsson)."""
+    stepper = w.stepper
+    is_cut_short = h < stepper.h  # by a stop, and then it says little about how long the next may be
+    trend = h * factor / (stepper.h_taken * stepper.last_factor)
+    stepper.last_factor = 0.0 if is_cut_short else min(factor, _TELLING)
+    if trend < 1 and not is_cut_short:
+        factor *= max(trend, _STEEPEST_TREND)
+    stepper.h = max(h * min(factor, most), stepper.h if is_cut_short and factor > 1 else 0.0)
+    stepper.h_taken, stepper.has_step = h, True
+
+
+@inlined
+def reject(w: Workspace, h: float, factor: float) -> None:
+    """A factor of 0 or NaN says that the flow was undefined somewhere along the step."""
+    w.stepper.h = h * (factor if factor > LEAST_FACTOR else LEAST_FACTOR)
+    w.stepper.was_undefined = not factor > 0
 
 
 @inlined

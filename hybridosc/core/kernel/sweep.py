@@ -116,8 +116,8 @@ def _miss(w: SweepSpace, point: int, slopes: Array, change: Array, out: Array) -
 
 
 @native
-def _solve(w: SweepSpace, shift: int) -> None:
-    solve(w.jacobians, shift, w.solutions[shift], len(w.value) // len(w.jacobians.order))
+def _solve(w: SweepSpace, shifts: int) -> None:
+    solve(w.jacobians, shifts, w.solutions, len(w.value) // len(w.jacobians.order))
 
 
 @inlined
@@ -139,7 +139,7 @@ def _collocate(w: SweepSpace, allowed: float) -> float:
                     real += TO_SHIFTS[shift, node].real * residuals[node, k]
                     imaginary += TO_SHIFTS[shift, node].imag * residuals[node, k]
                 solutions[shift, k] = complex(real, imaginary)
-            _solve(w, shift)
+        _solve(w, np.int64(SHIFT_COUNT))
         for node in range(NODE_COUNT):
             for k in range(count):
                 change = 0.0
@@ -165,7 +165,7 @@ def _collocate(w: SweepSpace, allowed: float) -> float:
         _miss(w, NODE_COUNT + check, CHECK_SLOPES[check], residuals[NODE_COUNT - 1], residuals[check])
     for k in range(count):  # the first shift is real, so the two checks are the two parts of one vector
         solutions[0, k] = complex(CHECK_WEIGHTS[0] * residuals[0, k], CHECK_WEIGHTS[1] * residuals[1, k])
-    _solve(w, np.int64(0))
+    _solve(w, np.int64(1))
     error, total = unsolved, 0.0
     for k in range(count):
         miss = abs(solutions[0, k].real) + abs(solutions[0, k].imag)

@@ -51,6 +51,7 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
     _relatch(w, is_new_mode)
     flow(w, w.stepper.rates[0])
     w.stepper.is_interrupted, w.stepper.is_noisy = True, False
+    w.stepper.last_factor = 0.0
     w.watch.groups += 1
     for i in range(len(w.state.x)):
         if not math.isfinite(w.stepper.rates[0, i]) and w.control.status == Status.RUNNING:

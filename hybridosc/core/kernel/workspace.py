@@ -156,6 +156,7 @@ class Stepper(Struct):
     h: float
     h_limit: float  # to the next stop
     h_taken: float
+    last_factor: float  # that the error of that step called for, or 0 after a jump
     has_step: bool  # `x_new`, the last rates, and if need be the polynomial are those of a good step
     was_undefined: bool  # the step failed as the flow was not finite along it
     needs_search: bool  # a level may cross zero within the step

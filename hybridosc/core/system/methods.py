@@ -13,6 +13,10 @@ from ..tracing.values import Traced
 
 Method = Callable[[Array], Array]
 
+# The usual answers, which skip the checks.
+_FLOATS = frozenset({float, np.float64})
+_SINGLES = _FLOATS | {bool, np.bool_}
+
 
 class Methods:
     """Each method takes a row that starts [x, t, clocks, strengths], of floats or of tracing values.
@@ -79,8 +83,10 @@ class Methods:
 
 def checked(answer: Any, size: int, place: str) -> Array:
     """A method's answer as a vector of `size` real numbers or tracing values."""
-    if type(answer) is list and len(answer) == size and all(isinstance(item, float) for item in answer):
+    if type(answer) is list and len(answer) == size and _FLOATS.issuperset(map(type, answer)):
         return np.array(answer)
+    if size == 1 and type(answer) in _SINGLES:
+        return np.array([answer], dtype=float)
     if answer is None:
         raise ModelError(f"{place} returned None; is a return missing?")
     try:

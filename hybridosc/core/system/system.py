@@ -1,6 +1,5 @@
 """A model as it is at this moment, in the form that engines and analyses work on."""
 
-import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -110,8 +109,8 @@ class System:
 
     def frozen_at(self, time: float) -> "System":
         """This system with its clock stopped, for a model whose dependence on time is over."""
-        frozen = copy.copy(self)
-        frozen.frozen_time = time
+        frozen = object.__new__(System)  # copy.copy would go by `__reduce__`, and trace anew
+        vars(frozen).update(vars(self), frozen_time=time)
         return frozen
 
     def rows(self, x: Array, latches: Array | None = None, program: Program | None = None) -> Array:

@@ -123,7 +123,9 @@ class Snapshot:
 
 
 def _members(items: Any) -> Iterable[Any]:
-    return () if isinstance(items, np.ndarray) else items.values() if isinstance(items, dict) else items
+    if isinstance(items, dict):
+        return [value for key, value in items.items() if not (type(key) is str and key == "__builtins__")]
+    return () if isinstance(items, np.ndarray) else items
 
 
 def _is_identical(new: Any, old: Any) -> bool:
