@@ -35,6 +35,11 @@ def circle(attraction=1.0, frequency=TAU, radius=1.0):
     return flow
 
 
+def opaque(function):
+    """The same function of a number, in a form that cannot be traced."""
+    return lambda value: function(float.fromhex(float.hex(value)))
+
+
 def leaky(current=1.2):
     return ho.load_model("leaky_integrate_and_fire", current=current)
 

@@ -53,7 +53,7 @@ class Curve:
         return piece, np.clip((t - self.starts[piece]) / self.widths[piece], 0, 1)
 
     def at(self, piece: Any, fraction: Any) -> Array:
-        piece, u = np.broadcast_arrays(piece, 2 * np.asarray(fraction) - 1)
+        u = 2 * np.asarray(fraction) - 1
         u = u.reshape(u.shape + (1,) * (self.coefficients.ndim - 2))
         return clenshaw(lambda term: self.coefficients[piece, term], self.coefficients.shape[1], u)
 
@@ -71,9 +71,9 @@ class Curve:
 
 def clenshaw(coefficient: Callable[[int], Any], terms: int, u: Any) -> Any:
     """A Chebyshev sum that fetches one coefficient at a time, and so works on tracing values too."""
-    latest, previous = 0, 0
+    latest, previous, twice = 0, 0, 2 * u
     for term in range(terms - 1, 0, -1):
-        latest, previous = coefficient(term) + 2 * u * latest - previous, latest
+        latest, previous = coefficient(term) + twice * latest - previous, latest
     return coefficient(0) + u * latest - previous
 
 

@@ -16,6 +16,7 @@ from oscillators import (
     guard,
     leaky,
     model,
+    opaque,
     smooth_z,
     switched,
 )
@@ -70,14 +71,14 @@ def test_a_jump_inside_the_flow_becomes_a_switch(push):
 
 
 def test_a_jump_that_cannot_be_traced_is_refused():
-    cycle = ho.Shooting().run(relay(lambda x: -math.copysign(1, x)))
+    cycle = ho.Shooting().run(relay(opaque(lambda x: -math.copysign(1, x))))
     assert cycle.period == pytest.approx(2 * 1.8398753354)
     for analysis in (ho.AdjointPRC(), ho.LinearStability()):
         with pytest.raises(ho.ModelError, match="Split the mode"):
             analysis.run(cycle)
 
 
-@pytest.mark.parametrize("corner", [np.abs, math.fabs, lambda x: max(x, -x)])
+@pytest.mark.parametrize("corner", [np.abs, math.fabs, opaque(abs), lambda x: max(x, -x)])
 def test_a_corner_just_works(corner):
     # r' = r (1 - r²) and angle' = 2π (1 + |y|/2); on the cycle that gives T = 4 / (3√3).
     def flow(x):
@@ -229,7 +230,7 @@ def test_many_corners_on_a_sensitive_orbit():
     assert_direct_matches_adjoint(prc.cycle)
 
 
-@pytest.mark.parametrize("root", [np.sqrt, math.sqrt])
+@pytest.mark.parametrize("root", [np.sqrt, math.sqrt, opaque(math.sqrt)])
 def test_a_flow_that_ends_at_its_guard(root):
     prc = ho.AdjointPRC().run(
         model(lambda x: [1 + root(1 - x[0])], [0], (guard(lambda x: x[0] - 1, +1), lambda x: [0]))

@@ -125,7 +125,7 @@ def test_the_oregonator():
     cycle = ho.Shooting().run(model(oregonator, [1, 2, 3]))
     start = cycle.state(150.0)
     assert follow_with_scipy(cycle.automaton, start, cycle.period) == pytest.approx(start.x, rel=1e-7)
-    assert cycle.engine.name == "scipy"
+    assert (cycle.engine.name, "stiff" in cycle.engine.reason) == ("native", True)
     assert_direct_matches_adjoint(cycle, phases=[100.0])
 
 

@@ -34,7 +34,7 @@ def test_results_do_not_depend_on_the_executor(glued):
 
 def test_slow_python_models_move_to_processes(monkeypatch):
     monkeypatch.setattr(ensemble, "_WORTH_PROCESSES", 0.0)
-    automaton = model(lambda x: [math.cos(x[0])], [0.0])
+    automaton = model(lambda x: [oscillators.opaque(math.cos)(x[0])], [0.0])
     paths = ho.simulate_ensemble(automaton, 1.0, [ho.State("m", [0.0])] * 3)
     assert [path.final.x[0] for path in paths] == pytest.approx([math.atan(math.sinh(1))] * 3)
 

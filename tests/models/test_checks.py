@@ -6,7 +6,7 @@ import pytest
 from attrs import evolve
 
 import hybridosc as ho
-from oscillators import circle, guard, leaky, model, switched
+from oscillators import circle, guard, leaky, model, opaque, switched
 
 SPIKE = guard(lambda x: x[0] - 1)
 COUNTER = itertools.count()
@@ -54,7 +54,7 @@ class WrongReset(ho.Reset):
         (model(lambda x: [1], [0], (WrongGuard(), lambda x: [0])), "supplied derivatives: the gradient"),
         (evolve(leaky(), transitions=[ho.Transition("charge", "charge", SPIKE, WrongReset())]), "must have shape"),
         (switched({"a": circle(), "b": circle()}, [1, 0]), "mode 'b' is unreachable"),
-        (model(lambda x: [x[1], -math.copysign(1, x[0])], [1, 0]), "hidden jumps: .*Split the mode"),
+        (model(lambda x: [x[1], -opaque(np.sign)(x[0])], [1, 0]), "hidden jumps: .*Split the mode"),
     ],
 )
 def test_each_fault_is_found(automaton, complaint):

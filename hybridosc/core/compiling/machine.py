@@ -11,7 +11,7 @@ from ..arrays import Array
 from .code import Code
 from .modules import modules
 from .statements import Statement, tangent_statements, value_statements
-from .tangents import LANES, Sparsity, plan_tangents
+from .tangents import LANES, Sparsity, plan_tangents, without_cancellation
 
 _OVER = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 2)
 _MOST_OPTIMISED = 25  # modules. Beyond that, optimising would take seconds, to make the code at best twice as fast
@@ -69,6 +69,7 @@ def compile_values(code: Code) -> Machine:
 def compile_jacobian(code: Code, variables: int) -> tuple[Machine, Sparsity]:
     """Code for the derivatives by the first `variables` inputs, and where in its output each one stands."""
     graph, outputs = code.rebuilt()
+    outputs = without_cancellation(graph, outputs)
     tangents = plan_tangents(graph, outputs, variables)
     machine = Machine(tangent_statements(graph, outputs, tangents), tangents.passes, LANES * len(outputs))
     return machine, tangents.sparsity

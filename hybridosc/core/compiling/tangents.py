@@ -44,6 +44,21 @@ class Tangents:
     sparsity: Sparsity
 
 
+def without_cancellation(graph: Graph, outputs: list[Node]) -> list[Node]:
+    """With expm1 for exp - 1. Near zero the slope of x / (exp(x) - 1) has only half the digits that its value has."""
+
+    def rule(node: Node, operands: tuple[Node, ...]) -> Node | None:
+        if graph.operations[node] != "subtract" or graph.one not in operands:
+            return None
+        other = operands[operands[0] == graph.one]
+        if graph.operations[other] != "exp":
+            return None
+        exact = graph.apply("expm1", *graph.operands[other])
+        return graph.apply("negative", exact) if operands[0] == graph.one else exact
+
+    return graph.rewrite(outputs, rule)
+
+
 def plan_tangents(graph: Graph, outputs: list[Node], variables: int) -> Tangents:
     tape = Tape(graph)
     terms: dict[Node, list[tuple[Node, Node]]] = {}

@@ -65,7 +65,7 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     rows = rows_along(system, track, steps[:, None], np.arange(_SAMPLES) / _SAMPLES)
     levels: Array = np.full((len(track.curve), _SAMPLES, function.size), np.nan)
     levels[steps] = function(rows).reshape(len(steps), _SAMPLES, -1)
-    levels = levels.reshape(-1, function.size)
+    levels = np.where(np.isinf(levels), np.nan, levels).reshape(-1, function.size)
     spreads = np.fmax.reduce(levels) - np.fmin.reduce(levels)
     natural = np.abs(function.jacobian(rows[[len(rows) // 2]], derivatives.scale)[0]) @ derivatives.scale
     switches = switching_steps(system, track, derivatives.scale)

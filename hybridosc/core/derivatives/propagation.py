@@ -23,7 +23,7 @@ from .local import Derivatives
 TOLERANCES = (1e-10, 1e-13)
 CLEAN = 1e-7
 
-_NEGLIGIBLE = 1e-12  # of the period: steps that creep up to the guard where a flow ends are shorter
+_NEGLIGIBLE = 1e-12  # of the period: for so long a flow may have no slope, as a root has none at the edge of its domain
 _LOG_ROWS = 512
 _WORK_PER_SLICE = 2e7  # in products, roughly: some tens of milliseconds, after which Ctrl-C is seen
 

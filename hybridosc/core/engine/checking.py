@@ -1,13 +1,18 @@
 """Holds the trace against the user's own methods, at the states that the kernel has sampled."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
+from ..arrays import Array
 from ..kernel.workspace import NOTHING, SAMPLE_HEADER, SAMPLE_MODE, SAMPLE_WATCHER, Workspace
 from ..system.fidelity import require_faithful
 from ..system.system import System
 
 _FEWEST = 32  # states in a first check. A simple flow takes few and long steps, so each gives several
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many there are
+
+_checked: WeakKeyDictionary[System, tuple[int, Array, Array]] = WeakKeyDictionary()
 
 
 def check_samples(system: System, w: Workspace) -> None:
@@ -23,3 +28,10 @@ def check_samples(system: System, w: Workspace) -> None:
     rows[:, :n] += (_GOLDEN * np.arange(len(rows))[::-1] % 1)[:, None] * (starts - rows[:, :n])
     transitions = np.where(watchers == NOTHING, -1, system.transition_of[watchers])
     require_faithful(system, samples[:, SAMPLE_MODE].astype(int), rows, transitions)
+    _checked[system] = sampler.steps_seen, sampler.low.copy(), sampler.high.copy()
+
+
+def resume_sampling(system: System, w: Workspace) -> None:
+    """Let a new workspace go on from what the system's earlier runs have checked."""
+    if (checked := _checked.get(system)) is not None:
+        w.sampler.steps_seen, w.sampler.low[:], w.sampler.high[:] = checked

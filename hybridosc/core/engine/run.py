@@ -16,7 +16,7 @@ from ..kernel.workspace import NOTHING, Status, Workspace
 from ..system.system import System
 from .assembly import assemble
 from .callbacks import Pointers
-from .checking import check_samples
+from .checking import check_samples, resume_sampling
 from .failures import chattering, failure
 from .headway import Headway
 from .report import EngineReport
@@ -48,6 +48,7 @@ class Run:
         self._w = w = Workspace()
         self._pointers = Pointers(w.control, lambda: w.state.inputs)
         assemble(w, system, self._pointers, tolerance, keeps_steps)
+        resume_sampling(system, w)
         w.logs.keeps_events = keeps_events or keeps_steps
         if system.engine == "scipy":
             w.implicit.step = self._pointers.callback(ScipyStepper(system, w).step)

@@ -22,6 +22,9 @@ _DOMAINS = {
     "log1p": (-1.0, math.inf),
     "arccosh": (1.0, math.inf),
 }
+# These give NaN at single points or after an overflow, as 0/0 and sin(inf) do. That is no surface, and is not watched.
+_INDETERMINATE = frozenset({"add", "subtract", "multiply", "divide", "sin", "cos", "tan", "gamma"})
+_WHOLE = 2.0**52  # from here up every float is a whole number
 _STEPS = COMPARISONS | {"sign", "floor", "floor_divide", "equal", "isnan"}
 
 
@@ -75,15 +78,8 @@ class _Exposure:
         nodes = graph.ancestors(flow)
         tests = [node for node in nodes if graph.operations[node] in _STEPS and node not in patches]
         self._tested = set(graph.ancestors(tests))
-        self._surfaces = {
-            self._oriented(
-                graph.apply("subtract", *graph.operands[node])
-                if len(graph.operands[node]) == 2
-                else graph.operands[node][0]
-            )[0]
-            for node in tests
-            if graph.operations[node] in COMPARISONS or graph.operations[node] == "sign"
-        }
+        self._surfaces = {self._level(node) for node in tests if graph.operations[node] in {*COMPARISONS, "sign"}}
+        self._plateaus: set[Node] = set()  # the selects that stand for a maximum or a minimum
         # An equality that decides whether a division is reached is a patch over 0/0, whatever else is watched there.
         divisions = {node for node in nodes if graph.operations[node] == "divide"}
         self._guarding = set(graph.ancestors(liveness(graph, flow, divisions).values()))
@@ -95,23 +91,38 @@ class _Exposure:
         if operation in COMPARISONS:
             return self._compare(operation, *operands)
         if operation == "equal" and node not in self._guarding:
-            # A single point is no surface. But where one is watched anyway, its side decides.
-            if self._oriented(graph.apply("subtract", *graph.operands[node]))[0] in self._surfaces:
-                return self._compare(operation, *operands)
-        elif operation in ("sign", "floor"):
+            is_watched = self._level(node) in self._surfaces
+            return self._compare(operation, *operands) if is_watched else self._equal(*operands)
+        if operation in ("sign", "floor"):
             return self._step(operation, *operands)
-        elif operation == "floor_divide":
+        if operation == "floor_divide":
             return self._step("floor", graph.apply("divide", *operands))
-        elif operation == "isnan":
-            return graph.either(graph.negation(self._where_defined(*operands)), graph.apply("isnan", *operands))
-        elif operation == "arctan2":
+        if operation == "isnan":
+            return graph.negation(self._where_defined(*operands))
+        if operation == "arctan2":
             return self._angle(*operands)
-        elif operation in ("maximum", "minimum") and node in self._tested:
+        if operation in ("maximum", "minimum") and node in self._tested:
             # On its plateau a level would rest on zero and never cross it.
             first, second = operands
             is_second = self._compare("less", *(operands if operation == "maximum" else operands[::-1]))
-            return graph.apply("select", graph.either(is_second, graph.apply("isnan", second)), second, first)
+            choice = graph.apply("select", graph.either(is_second, graph.apply("isnan", second)), second, first)
+            self._plateaus.update([choice] if graph.operations[choice] == "select" else [])
+            return choice
         return None
+
+    def _level(self, test: Node) -> Node:
+        operands = self._graph.operands[test]
+        return self._oriented(self._graph.apply("subtract", *operands) if len(operands) == 2 else operands[0])[0]
+
+    def _equal(self, left: Node, right: Node) -> Node:
+        """A single point is no surface. But where one is watched anyway, as a plateau's edge is, its side decides."""
+        graph = self._graph
+        for choice, other in ((left, right), (right, left)):
+            if choice in self._plateaus and graph.value(other) is not None:
+                condition, *sides = graph.operands[choice]
+                return graph.apply("select", condition, *(self._equal(side, other) for side in sides))
+        is_watched = graph.apply("sign", self._oriented(graph.apply("subtract", left, right))[0]) in self.steps
+        return self._compare("equal", left, right) if is_watched else graph.apply("equal", left, right)
 
     def _oriented(self, level: Node) -> tuple[Node, bool]:
         """One form for a level and its negative, and whether this is the negative."""
@@ -138,6 +149,9 @@ class _Exposure:
         level, is_negative = self._oriented(argument) if operation == "sign" else (argument, False)
         self.steps.add(step := graph.apply(operation, level))
         signed = graph.apply("negative", step) if is_negative else step
+        if operation == "floor":
+            has_fraction = graph.apply("quiet_less", graph.apply("quiet_absolute", argument), graph.constant(_WHOLE))
+            signed = graph.apply("select", has_fraction, signed, argument)
         return graph.apply("select", defined, signed, graph.constant(math.nan))
 
     def _angle(self, y: Node, x: Node) -> Node:
@@ -174,12 +188,16 @@ class _Exposure:
         elif operation == "select":
             where = graph.apply("select", operands[0], *inner[1:])
         elif not graph.is_finite[node] and node not in self.steps:
-            for condition in [*inner, *self._domain(operation, operands)]:
+            for condition in [*inner, *self._domain(node)]:
                 where = graph.both(where, condition)
         self._defined[node] = where
 
-    def _domain(self, operation: str, operands: tuple[Node, ...]) -> list[Node]:
-        graph = self._graph
+    def _domain(self, node: Node) -> list[Node]:
+        """The conditions under which an operation makes no NaN of operands that are numbers."""
+        graph, operation, operands = self._graph, self._graph.operations[node], self._graph.operands[node]
+        if operation in _INDETERMINATE:
+            inherited = graph.either(graph.apply("isnan", operands[0]), graph.apply("isnan", operands[-1]))
+            return [graph.either(inherited, graph.negation(graph.apply("isnan", node)))]
         if operation == "power" and not (graph.value(operands[1]) or 0.5).is_integer():
             is_whole = graph.apply("equal", graph.apply("floor", operands[1]), operands[1])
             return [graph.either(is_whole, self._compare("less_equal", graph.zero, operands[0]))]

@@ -118,7 +118,7 @@ def gauge_levels(w: Workspace) -> None:
         for j in range(count):
             watcher = w.watch.watchers[first + j]
             change = abs(nudged[j] - centre[j]) * (ROUNDING / NUDGE)
-            if change > watcher.blur:
+            if watcher.blur < change < np.inf:
                 watcher.blur = change
             if is_local:
                 watcher.noise = watcher.blur

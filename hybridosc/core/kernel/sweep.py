@@ -97,7 +97,7 @@ def _take_jacobians(w: SweepSpace, share: float) -> bool:
             entry = jacobians.entries[point, k] * w.weights[k] * share * w.widths[step]
             is_finite &= abs(entry) < math.inf
             jacobians.entries[point, k] = entry if abs(entry) < math.inf else 0.0
-    return is_finite or w.widths[step] <= w.negligible
+    return is_finite or (share * w.widths[step] <= w.negligible and w.attempts < _PATIENCE)
 
 
 @native

@@ -9,7 +9,6 @@ from .workspace import Status, Workspace
 
 _RECENT = 6  # groups of events; a bounce may pass through a few modes
 _JUST_CROSSED = 4  # blurs: how far from its surface a level may be found as it fires
-_LARGEST_WHOLE = 1e15  # beyond it floats have no fractions, and a floor means nothing
 _SHRUNK = 1e-9  # of its longest wait: a guard that returns this soon is piling up
 _MOMENT = 1e-7  # of the time in which a variable changes by its size: well above a blur, and still a straight line
 _MOMENT_OF_STEP = 1e-4  # the same in terms of the step
@@ -33,9 +32,10 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
                 latch = old = w.state.inputs[watcher.slot]
                 if watcher.kind == Kind.SIGN:
                     latch = (level > 0) - (level < 0)
-                elif watcher.kind == Kind.FLOOR_BELOW and abs(level) < _LARGEST_WHOLE:
+                elif watcher.kind == Kind.FLOOR_BELOW:
                     is_at_ceiling = watcher.is_triggered and abs(level - 1) <= _JUST_CROSSED * watcher.blur
-                    latch = old if is_at_ceiling else old + math.floor(level)
+                    is_within = level >= 0 > w.watch.here[j + 1]  # though the level may round up to 1
+                    latch = old if is_at_ceiling or is_within else old + math.floor(level)
                 w.state.inputs[watcher.slot] = latch
                 is_settled = is_settled and latch == old
             watcher.level = level

@@ -297,7 +297,7 @@ class SweepSpace(Struct):
     duration: float  # to try for the next piece
     attempts: int  # within the present step
     attempts_left: int  # before a pause
-    negligible: float  # a step this short may have no finite Jacobian
+    negligible: float  # a piece this short may have no finite Jacobian
     widths: Vector  # of the track's steps
     modes: Indices
     coefficients: Matrix  # (steps, TERMS · N), of Chebyshev polynomials

@@ -1,6 +1,7 @@
-"""Finds the comparisons that patch a removable 0/0, as in `y if abs(x) < 1e-7 else x / expm1(x / y)`.
+"""Finds the comparisons that are there for the arithmetic's sake, and are no switches.
 
-Such a window is no switch. Watching it would put steps just where the formula has lost its digits.
+One kind patches a removable 0/0, as in `y if abs(x) < 1e-7 else x / expm1(x / y)`; the other stops an iteration
+that has converged. To watch either would be to watch rounding noise.
 """
 
 import itertools
@@ -30,13 +31,39 @@ class _Window(NamedTuple):
 
 
 def find_patches(graph: Graph, flow: list[Node], probe: Array, moving: int) -> set[Node]:
-    """The comparisons of narrow windows in which a division is 0/0, and across which the flow is smooth."""
+    """The comparisons that are no switches. `probe` is a row at an unremarkable state."""
     nodes = graph.ancestors(flow)
+    if not (windows := list(_windows(graph, nodes))):
+        return set()
+    stops = _convergence_tests(graph, flow, windows, probe)
+    windows = [window for window in windows if window.comparisons[0] not in stops]
     divisions = [
         node for node in nodes if graph.operations[node] == "divide" and graph.value(graph.operands[node][1]) is None
     ]
-    if not divisions or not (windows := list(_windows(graph, nodes))):
-        return set()
+    return stops | (_over_zero_by_zero(graph, flow, windows, divisions, probe, moving) if windows and divisions else set())
+
+
+def _convergence_tests(graph: Graph, flow: list[Node], windows: list[_Window], probe: Array) -> set[Node]:
+    """A narrow window that holds at just any state, and makes no difference there, ends an iteration.
+
+    The other rounds of that loop have the same bound.
+    """
+    offsets, widths = TracedFunction(graph, [node for window in windows for node in window[:2]]).at(probe).reshape(-1, 2).T
+    inside = [window for window, is_in in zip(windows, np.abs(offsets) < widths, strict=True) if is_in]
+    tests: set[Node] = set()
+    for bound, first in {window.half_width: window for window in reversed(inside)}.items():
+        one_more_round = graph.substitute(flow, {node: graph.negation(node) for node in first.comparisons[:1]})
+        rates, later = TracedFunction(graph, [*flow, *one_more_round]).at(probe).reshape(2, -1)
+        loop = [node for window in windows if window.half_width == bound for node in window.comparisons]
+        if len(loop) > 1 and not np.any(np.abs(later - rates) > _NOISE * np.abs(rates)):
+            tests.update(loop)
+    return tests
+
+
+def _over_zero_by_zero(
+    graph: Graph, flow: list[Node], windows: list[_Window], divisions: list[Node], probe: Array, moving: int
+) -> set[Node]:
+    """The comparisons of the windows in which a division is 0/0, and across which the flow is smooth."""
     function = TracedFunction(graph, [*flow, *divisions, *(graph.operands[node][1] for node in divisions)])
     patches: set[Node] = set()
     for window, rows in zip(windows, _rows_across(graph, windows, probe, moving), strict=True):

@@ -131,7 +131,8 @@ class System:
                 if switch.kind == Kind.SIGN:
                     rows[:, switch.slot] = np.sign(levels[:, switch.column])
                 elif switch.kind == Kind.FLOOR_BELOW:
-                    rows[:, switch.slot] += np.floor(levels[:, switch.column])
+                    below, above = levels[:, switch.column : switch.column + 2].T
+                    rows[:, switch.slot] += np.where((below >= 0) & (above < 0), 0, np.floor(below))
             if np.array_equal(before, rows):
                 break
         return rows

@@ -97,11 +97,9 @@ class _Tracing:
 def _levels_of(graph: Graph, switch: Switch) -> list[tuple[Kind, int, Node]]:
     if not switch.is_floor:
         return [(Kind.SIGN, switch.slot, switch.argument)]
-    above = graph.apply("subtract", switch.argument, graph.input(switch.slot))
-    return [
-        (Kind.FLOOR_BELOW, switch.slot, above),
-        (Kind.FLOOR_ABOVE, switch.slot, graph.apply("subtract", above, graph.one)),
-    ]
+    floor = graph.input(switch.slot)
+    ends = {Kind.FLOOR_BELOW: floor, Kind.FLOOR_ABOVE: graph.apply("add", floor, graph.one)}
+    return [(kind, switch.slot, graph.apply("subtract", switch.argument, end)) for kind, end in ends.items()]
 
 
 def _hints(graph: Graph, levels: list[Node]) -> list[Node]:

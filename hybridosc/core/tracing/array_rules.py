@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import TracedArray, as_array, bare, elementwise, is_traced, numeric, objects, stand_in
-from .values import RULES, choose, rule
+from .values import RULES, Condition, Traced, Whole, choose, rule
+
+_ALIKE = ({np.float64, Traced}, {np.bool_, Condition}, {np.int64, Whole})
 
 
 @rule(np.ndarray)
@@ -24,7 +26,7 @@ def _uniform(result: Any) -> Any:
     """Joining arrays can mix kinds of items, and NumPy fills a new array of objects with 0 or None."""
     if isinstance(result, TracedArray) and result.flags.writeable:
         kinds = set(map(type, result.flat))
-        if len(kinds) > 1 or kinds & {int, type(None)}:
+        if not any(kinds <= alike for alike in _ALIKE):
             bare(result)[...] = bare(as_array(bare(result)))
     return result
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from .tables import fetch
-from .values import RULES, Condition, Traced, choose, is_boolean, is_number
+from .values import RULES, Condition, Traced, Whole, choose, is_boolean, is_number
 
 
 class TracedArray(np.ndarray):
@@ -102,12 +102,14 @@ def converted(item: Any, like: Any) -> Any:
     """An item as it is stored in an array whose items are `like` this one."""
     if isinstance(item, np.ndarray):
         (item,) = item.flat
-    is_whole = isinstance(like, np.integer)
+    is_whole = isinstance(like, np.integer | Whole)
     if not isinstance(item, Traced):
-        return np.bool_(item) if is_boolean(like) else type(like)(item) if is_whole else np.float64(item)
+        return np.bool_(item) if is_boolean(like) else np.int64(item) if is_whole else np.float64(item)
     if is_boolean(like):
         return Condition(item.truth().node, item.tape)
-    return (item.__trunc__() if is_whole and not isinstance(item, Condition) else item).number()
+    if not is_whole:
+        return item.number()
+    return Whole((item if isinstance(item, Condition | Whole) else item.__trunc__()).node, item.tape)
 
 
 def as_array(value: Any, dtype: Any = None) -> TracedArray:

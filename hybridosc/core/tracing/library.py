@@ -3,9 +3,15 @@
 import sys
 import traceback
 from types import CodeType
+from typing import Any
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "pandas", "sympy", "attr", "attrs", "hybridosc"}
 _WRAPPERS = "hybridosc.core.model."  # these hold the user's functions and call them
+
+
+def home_of(code: CodeType, namespace: dict[str, Any]) -> object:
+    """The name of the code's module. What `eval` makes is the user's, even in a library's namespace."""
+    return None if code.co_filename == "<string>" else namespace.get("__name__")
 
 
 def is_library(module: object) -> bool:
@@ -23,7 +29,7 @@ def place_of(error: BaseException | None) -> str:
         places = [
             f"{frame.f_code.co_filename}, line {line}"
             for frame, line in traceback.walk_tb(error.__traceback__)
-            if not is_library(frame.f_globals.get("__name__"))
+            if not is_library(home_of(frame.f_code, frame.f_globals))
         ]
         if places:
             return places[-1]

@@ -45,9 +45,9 @@ _OF_NUMBERS = {
     math.ldexp: lambda x, power: x * np.exp2(power),
     math.remainder: lambda x, y: x - y * round(x / y),
     float: operator.pos,
-    int: math.trunc,
 }
 RULES |= {function: _in_python(replacement) for function, replacement in _OF_NUMBERS.items()} | {
+    int: lambda x: x.number(False) if isinstance(x, Condition) else RULES[math.trunc](x),
     math.modf: lambda x: (x.number(False) - math.trunc(x), math.trunc(x)),
     math.fsum: lambda terms: RULES[float](sum(terms, 0.0)),
     math.dist: lambda first, second: RULES[math.hypot](*map(operator.sub, first, second)),

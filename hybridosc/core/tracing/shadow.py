@@ -35,7 +35,7 @@ from .array_rules import on_constants
 from .arrays import TracedArray, as_array, elementwise, is_traced, objects, stand_in, tracers
 from .blocks import JOINING, with_joined_blocks
 from .branches import Explorer
-from .library import is_copied, is_library
+from .library import home_of, is_copied, is_library
 from .memory import contents
 from .proxies import Proxy, new_proxy, real_of, writes_of
 from .scalar_rules import OF_ITERABLES
@@ -155,7 +155,7 @@ class Shadow:
     def call(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         """Call the real `function` with shadows as its arguments."""
         if isinstance(function, FunctionType):
-            if is_copied(function.__globals__.get("__name__")):
+            if is_copied(home_of(function.__code__, function.__globals__)):
                 return self._call_copy(function, args, options)
         elif isinstance(function, functools.partial):
             return self(function.func)(*self(function.args), *args, **self(function.keywords) | options)
@@ -173,7 +173,7 @@ class Shadow:
         return self._call_library(function, args, options)
 
     def _call_copy(self, function: FunctionType, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        if not is_library(function.__globals__.get("__name__")):
+        if not is_library(home_of(function.__code__, function.__globals__)):
             self.entered.append(function.__code__)
         if (known := self._copies.get(id(function))) is None:
             code = with_joined_blocks(function.__code__) if self._joins_blocks else function.__code__
@@ -203,13 +203,14 @@ class Shadow:
         return self._copies[id(real)]
 
     def _call_library(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        owner = real_of(args[0]) if args and issubclass(type(args[0]), Proxy) else getattr(function, "__self__", None)
+        is_method = bool(args) and issubclass(type(args[0]), Proxy) and _is_method_of(function, real_of(args[0]))
+        owner = real_of(args[0]) if is_method else getattr(function, "__self__", None)
         if isinstance(owner, logging.Logger):
             return None
         is_hashable = type(function).__hash__ is not None
         if is_hashable and function in OF_ITERABLES:
             return OF_ITERABLES[function](*args, **options)
-        args = tuple([_for_library(value, is_first=k == 0 and owner is not None) for k, value in enumerate(args)])
+        args = tuple([_for_library(value, is_first=k == 0 and is_method) for k, value in enumerate(args)])
         options = {name: _for_library(value) for name, value in options.items()}
         if not is_traced((args, options)):
             return self(on_constants(function, args, options), is_lasting=False)
@@ -217,7 +218,7 @@ class Shadow:
             return RULES[function](*args, **options)
         if _package(function) == "numpy" or isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
             args = args if function is np.block else tuple(map(_packed, args))
-        elif owner is not None and not isinstance(owner, ModuleType) and _may_keep_arguments(function):
+        elif owner is not None and not isinstance(owner, ModuleType | tuple) and _may_keep_arguments(function):
             raise next(tracers((args, options))).tape.refuse(f"it hands the state to a {type(owner).__name__}")
         return self(stand_in(function(*args, **options)), is_lasting=False)
 
@@ -244,6 +245,11 @@ def _is_shared(value: Any) -> bool:
 def _branches(code: CodeType) -> bool:
     inner = (_branches(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return not _JUMPS.isdisjoint(code.co_code[::2]) or any(inner)
+
+
+def _is_method_of(function: Any, instance: Any) -> bool:
+    name = getattr(function, "__name__", "")
+    return any(vars(kind).get(name) is function for kind in type(instance).__mro__)
 
 
 def _package(function: Any) -> str:

@@ -171,6 +171,11 @@ class Traced:
     def __format__(self, _: str) -> str:
         return "<traced>"
 
+    def __getitem__(self, key: Any) -> Any:
+        return RULES[np.asarray](self)[key]
+
+    __iter__ = None  # or `__getitem__` would make a number look like a sequence
+
     def __deepcopy__(self, _: Any) -> "Traced":
         return self
 
@@ -205,6 +210,12 @@ class Condition(Traced):
 
     def __abs__(self) -> Traced:
         return self if self.is_numpy else self.number(False)
+
+
+class Whole(Traced):
+    """An item of an array of whole numbers."""
+
+    __slots__ = ()
 
 
 def is_number(value: Any) -> bool:
