@@ -110,7 +110,7 @@ class Continuation(Analysis):
         )
 
     def _follow(self, shooting: Shooting, system: System) -> Branch:
-        walk = Walk(self, *search(shooting, system))
+        walk = Walk(self, self.make_model, shooting.tolerance, *search(shooting, system))
         with progress_bar(100, "continuing") as bar:
             while not (reason := walk.advance()):
                 bar.update(int(100 * (walk.points[-1].parameter - self.start) / (self.stop - self.start)) - bar.n)

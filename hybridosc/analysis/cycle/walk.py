@@ -1,7 +1,7 @@
 """The walk along a branch: the lengths of its steps, its bifurcations and its end."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy.optimize import brentq
@@ -10,13 +10,11 @@ from ...core.arrays import Array
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.errors import NoCycleError
+from ...core.model.automaton import Automaton
 from ...core.system.system import System
 from .arclength import Point, StepFailed, Stepper
 from .newton import ReturnMap
 from .search import Found
-
-if TYPE_CHECKING:
-    from .continuation import Continuation
 
 Kind = Literal["fold", "period_doubling", "torus", "grazing"]
 
@@ -43,10 +41,25 @@ _TESTS: dict[Kind, Callable[[Point], float]] = {
 }
 
 
+class Course(Protocol):
+    """What a walk needs of a `Continuation`."""
+
+    @property
+    def start(self) -> float: ...
+    @property
+    def stop(self) -> float: ...
+    @property
+    def max_step(self) -> float: ...
+    @property
+    def max_points(self) -> int: ...
+
+
 class Walk:
-    def __init__(self, settings: "Continuation", system: System, found: Found) -> None:
-        self.settings, tolerance = settings, settings.shooting.tolerance
-        self.stepper = Stepper(settings.make_model, system, settings.start, settings.stop, tolerance)
+    def __init__(
+        self, settings: Course, make_model: Callable[[float], Automaton], tolerance: float, system: System, found: Found
+    ) -> None:
+        self.settings = settings
+        self.stepper = Stepper(make_model, system, settings.start, settings.stop, tolerance)
         heading = np.append(np.zeros(system.size), settings.stop - settings.start)
         try:
             self.points = [self.stepper.point(settings.start, ReturnMap(system, tolerance), found.lap, heading)]

@@ -37,7 +37,7 @@ class Code:
 def extract(graph: Graph, outputs: Sequence[Node]) -> tuple[Code, Array]:
     """The code for the outputs, and its data: a parameter is a place there, and a table a (place, length)."""
     places: dict[Node, int] = {}
-    instructions, data, length = [], [np.zeros(1)], 1
+    instructions, data, length = list[tuple[str, Any]](), [np.zeros(1)], 1
     for node in graph.ancestors(outputs):
         operation, leaf = graph.operations[node], graph.leaves.get(node)
         if leaf is None:

@@ -96,7 +96,8 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
     rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
     bend = abs(level_then - level_now + rate * lapse)
     margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-16)
-    if np.isnan(margin) or (lapse < 1e-9 * track.duration and abs(level_then - level_now) < 1e-9 * spread):
+    is_sliver = lapse < 1e-9 * track.duration and abs(level_then - level_now) < 1e-9 * spread
+    if is_sliver or not np.isfinite(margin + bend):
         margin = np.inf  # the flow ends at the guard, or another event came at the same moment
     return Approach(float(margin), True, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
 

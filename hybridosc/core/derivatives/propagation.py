@@ -20,9 +20,12 @@ from .local import Derivatives
 
 # Of a piece, anywhere along it. Its end is far better unless the flow has a corner there, so the second tolerance
 # is tried only if the first leaves a residual above `CLEAN`.
-TOLERANCES = (1e-10, 1e-13)
+TOLERANCES = (1e-11, 1e-15)
 CLEAN = 1e-7
 
+# The relative noise in a Jacobian, and the attempts in one step after which it is taken to be more. Exact ones get
+# enough to close in on several corners. Differences are dear, and near a corner they are rough anyway.
+_EXACT, _DIFFERENCES = (1e-13, 1024), (1e-10, 64)
 _NEGLIGIBLE = 1e-12  # of the period: for so long a flow may have no slope, as a root has none at the edge of its domain
 _LOG_ROWS = 512
 _WORK_PER_SLICE = 2e7  # in products, roughly: some tens of milliseconds, after which Ctrl-C is seen
@@ -47,6 +50,7 @@ class Sweep:
         self._w = w = SweepSpace()
         self._pointers = Pointers(w)
         w.tolerance, w.is_backward, w.duration = tolerance, backward, math.inf
+        w.noise, w.patience = _EXACT if self._system.is_traced else _DIFFERENCES
         self._lay_out(derivatives, start)
         order, count = w.jacobians.order, len(track.curve)
         value = w.value.reshape(start.shape)

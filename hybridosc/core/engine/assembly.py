@@ -13,6 +13,8 @@ from .callbacks import Pointers
 LOG_ROWS = 512  # between two returns to Python, which then cost next to nothing
 _DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SECTION: 1, Kind.HINT: 0}
 _NEVER = -(2**40)  # as the group in which a guard last fired
+_CORNER_SAFETY = 30  # at a corner of the flow, a step's error can be this many times its estimate
+_TIGHTEST = 1e-14  # tolerance that the rounding in such an estimate allows
 _FIRST_PATIENCE = 8  # so that a short run, or a model that is hardly stiff, never sets implicit steps up
 
 
@@ -27,7 +29,8 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     state.inputs[:] = system.program.inputs
 
     stepper.tolerance, stepper.max_step = tolerance, system.automaton.max_step
-    stepper.has_corners = system.program.has_corners
+    if system.program.has_corners:
+        stepper.has_corners, stepper.tolerance = True, max(tolerance / _CORNER_SAFETY, _TIGHTEST)
     stepper.x_new, stepper.rounding = zeros(n), zeros(n)
     stepper.rates, stepper.polynomial = zeros(layout.STAGES, n), zeros(layout.TERMS, n)
     w.choice.is_implicit = w.choice.is_imposed = system.engine == "scipy"

@@ -1,6 +1,7 @@
 """Lays the flows' Jacobians out for the kernel: where it gets them, and the band that it factors them in."""
 
 from collections.abc import Callable, Collection, Iterable
+from functools import partial
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -33,6 +34,10 @@ def lay_out(
 
     `in_python(mode)` gives those of a flow that is not traced, and of the modes whose Jacobian is `supplied`.
     """
+
+    def fill(mode: int, _: int) -> None:
+        jacobians.packed[:] = in_python(mode).ravel()
+
     n, patterns = system.size, dict[int, Sparsity]()
     jacobians.modes = table = np.zeros(len(system.mode_names), JACOBIAN)
     for mode in modes:
@@ -42,11 +47,7 @@ def lay_out(
             table[mode] = machine.over, flow.data.ctypes.data, machine.length
         else:
             patterns[mode] = Sparsity.dense(n, n)
-            table[mode] = (
-                pointers.callback(lambda _, mode=mode: np.copyto(jacobians.packed, in_python(mode).ravel())),
-                0,
-                n * n,
-            )  # type: ignore[misc]
+            table[mode] = pointers.callback(partial(fill, mode)), 0, n * n
     keys = np.unique(np.concatenate([pattern.rows * n + pattern.columns for pattern in patterns.values()]))
     jacobians.places = np.full((len(table), len(keys)), -1)
     for mode, pattern in patterns.items():

@@ -51,7 +51,7 @@ class Run:
         resume_sampling(system, w)
         w.logs.keeps_events = keeps_events or keeps_steps
         if system.engine == "scipy":
-            w.implicit.step = self._pointers.callback(ScipyStepper(system, w).step)
+            w.implicit.step = self._pointers.callback(ScipyStepper(system, w, tolerance).step)
         restored = (w.words[: Workspace.layout["sampler"].offset], w.watch.watchers.view(np.uint8), w.state.inputs)
         self._pristine = [(array, array.copy()) for array in restored]
         self._kernel = entry_point("advance")

@@ -17,8 +17,8 @@ _LEAST_TOLERANCE = 1e-100  # SciPy squares errors in units of it
 
 
 class ScipyStepper:
-    def __init__(self, system: System, workspace: Workspace) -> None:
-        self._relative_tolerance = workspace.stepper.tolerance**_TOLERANCE_POWER
+    def __init__(self, system: System, workspace: Workspace, tolerance: float) -> None:
+        self._relative_tolerance = tolerance**_TOLERANCE_POWER
         self._system, self._w = system, workspace
         self._solver: Any = None
 

@@ -24,6 +24,7 @@ _DOMAINS = {
 }
 # These give NaN at single points or after an overflow, as 0/0 and sin(inf) do. That is no surface, and is not watched.
 _INDETERMINATE = frozenset({"add", "subtract", "multiply", "divide", "sin", "cos", "tan", "gamma"})
+_ALWAYS_A_POWER = ((0, 1.0), (0, -math.inf), (1, 0.0))  # (operand, value): 1 ** nan is 1, and so on
 _WHOLE = 2.0**52  # from here up every float is a whole number
 _STEPS = COMPARISONS | {"sign", "floor", "floor_divide", "equal", "isnan"}
 
@@ -96,7 +97,8 @@ class _Exposure:
         if operation in ("sign", "floor"):
             return self._step(operation, *operands)
         if operation == "floor_divide":
-            return self._step("floor", graph.apply("divide", *operands))
+            nan_if_infinite = graph.apply("multiply", graph.zero, operands[0])
+            return graph.apply("add", self._step("floor", graph.apply("divide", *operands)), nan_if_infinite)
         if operation == "isnan":
             return graph.negation(self._where_defined(*operands))
         if operation == "arctan2":
@@ -190,6 +192,8 @@ class _Exposure:
         elif not graph.is_finite[node] and node not in self.steps:
             for condition in [*inner, *self._domain(node)]:
                 where = graph.both(where, condition)
+            for place, value in _ALWAYS_A_POWER if operation == "power" else ():
+                where = graph.either(graph.apply("equal", operands[place], graph.constant(value)), where)
         self._defined[node] = where
 
     def _domain(self, node: Node) -> list[Node]:

@@ -1,4 +1,4 @@
-"""LU factors of (shift - h J) for each shift of the collocation, with partial pivoting, within a band of varying width."""
+"""LU factors of (shift - h J) for each shift of the collocation, with pivoting, within a band of varying width."""
 
 from ..arrays import Array
 from .collocation import SHIFTS

@@ -16,7 +16,7 @@ NODES = np.append((1 + roots_jacobi(NODE_COUNT - 1, 1, 0)[0]) / 2, 1.0)
 
 
 def _basis(node: int) -> Array:
-    """In exact fractions, the coefficients of the polynomial that is 1 at this node, and 0 at the start and the others."""
+    """The exact coefficients of the polynomial that is 1 at this node, and 0 at the start and the others."""
     own, coefficients = Fraction(NODES[node]), np.array([Fraction(1)])
     for other in map(Fraction, [0.0, *np.delete(NODES, node)]):
         coefficients = (np.append(0, coefficients) - other * np.append(coefficients, 0)) / (own - other)

@@ -15,8 +15,6 @@ from .workspace import END, STAGES, TERMS, Workspace
 FIRST_LEVEL_STAGE = 4  # the stages before it are too rough to say anything of the levels
 _FIRST_WEIGHTED = 5  # the first stage after the start that counts in the result
 _THIRD_ORDER_WEIGHT = 0.01  # Hairer's, in blending the two estimates of the error
-_CORNER_SAFETY = 30  # the errors at corners add up to about this many tolerances a cycle
-_TIGHTEST = 1e-14  # tolerance that the rounding in that estimate allows
 _RATE_ROUNDINGS = 64  # how many roundings of x a step's sums may amount to
 _STRAIGHT = 10  # times its distance from zero: for a decay this figure is 1, and for a root 2
 _WILD = 1e3  # an interpolant this many times larger than the state has sampled the flow past a blow-up
@@ -85,8 +83,6 @@ def try_step(w: Workspace, h: float) -> float:
     copy(w.state.inputs, w.stepper.x_new, len(w.state.x))
     largest = largest_magnitude(w)
     tolerance = w.stepper.tolerance
-    if w.stepper.has_corners:
-        tolerance = max(tolerance / _CORNER_SAFETY, _TIGHTEST)
     fifth, third, needs_rounding = 0.0, 0.0, False
     for i in range(len(w.state.x)):
         error_5, error_3 = 0.0 * (w.stepper.rates[END, i] + w.stepper.x_new[i]), 0.0

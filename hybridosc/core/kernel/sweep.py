@@ -27,12 +27,10 @@ from .workspace import PIECE_HEADER, PIECE_SHARE, PIECE_START, PIECE_STEP, TERMS
 
 _POINTS = np.concatenate([NODES, CHECKS])  # where the Jacobian is needed
 _TYPICAL = NODE_COUNT // 2  # the node whose Jacobian stands for all in the factors
-_INSET = 1e-9  # of a step: a flow need not have a derivative on the guard where it ends
 _SHORTEST = 2.0**-40  # of a step; a jump in the Jacobian within such a piece is below any tolerance
 _MOST_ITERATIONS = 12
 _CONVERGED = 1e-3  # of the tolerance; what is left unsolved has one sign, and adds up
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.25, 4.0  # for the length of the next piece
-_PATIENCE = 256  # attempts in one step. After each so many, the Jacobian is taken to be ten times noisier
 
 
 def carry(w: SweepSpace) -> None:
@@ -56,8 +54,10 @@ def _attempt(w: SweepSpace) -> None:
     size = 0.0
     for value in w.value:
         size = max(size, abs(value))
-    allowed = w.tolerance * size * 10.0 ** float(w.attempts // _PATIENCE)
-    is_finite = _take_jacobians(w, share)
+    is_finite, change = _take_jacobians(w, share), 0.0
+    for entry in w.jacobians.entries[_TYPICAL]:
+        change = max(change, abs(entry))
+    allowed = (w.tolerance + w.noise * min(change, 1.0)) * size * 10.0 ** float(w.attempts // w.patience)
     if not 0 < size < math.inf:  # nothing is left to carry, or it has overflowed
         share, error = left, 0.0
         for node in range(NODE_COUNT):
@@ -79,7 +79,7 @@ def _take_jacobians(w: SweepSpace, share: float) -> bool:
     """Fill `entries` with the unitless Jacobians times the piece's duration. False if one is not finite."""
     jacobians, step, size = w.jacobians, w.step, len(w.jacobians.order)
     for point in range(len(_POINTS)):
-        along = min(max(w.done + share * _POINTS[point], _INSET), 1 - _INSET)
+        along = w.done + share * _POINTS[point]
         u = 1 - 2 * along if w.is_backward else 2 * along - 1
         for i in range(size):
             latest, previous = 0.0, 0.0
@@ -97,7 +97,7 @@ def _take_jacobians(w: SweepSpace, share: float) -> bool:
             entry = jacobians.entries[point, k] * w.weights[k] * share * w.widths[step]
             is_finite &= abs(entry) < math.inf
             jacobians.entries[point, k] = entry if abs(entry) < math.inf else 0.0
-    return is_finite or (share * w.widths[step] <= w.negligible and w.attempts < _PATIENCE)
+    return is_finite or (share * w.widths[step] <= w.negligible and w.attempts < w.patience)
 
 
 @native

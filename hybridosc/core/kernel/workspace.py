@@ -1,4 +1,4 @@
-"""All that the kernel reads and writes, grouped by owner. It allocates nothing, so it can stop and resume at any step."""
+"""All that the kernel reads and writes, by owner. It allocates nothing, so it can stop and resume at any step."""
 
 from enum import IntEnum
 from typing import Annotated
@@ -290,12 +290,14 @@ class SweepSpace(Struct):
 
     status: int
     tolerance: float
+    noise: float  # relative, in the entries of a Jacobian
     is_backward: bool
     step: int  # the present one
     stop: int  # the step to stop before
     done: float  # the share of the present step that is behind
     duration: float  # to try for the next piece
     attempts: int  # within the present step
+    patience: int  # attempts; after each so many in one step, ten times the error is allowed
     attempts_left: int  # before a pause
     negligible: float  # a piece this short may have no finite Jacobian
     widths: Vector  # of the track's steps

@@ -40,7 +40,9 @@ def find_patches(graph: Graph, flow: list[Node], probe: Array, moving: int) -> s
     divisions = [
         node for node in nodes if graph.operations[node] == "divide" and graph.value(graph.operands[node][1]) is None
     ]
-    return stops | (_over_zero_by_zero(graph, flow, windows, divisions, probe, moving) if windows and divisions else set())
+    return stops | (
+        _over_zero_by_zero(graph, flow, windows, divisions, probe, moving) if windows and divisions else set()
+    )
 
 
 def _convergence_tests(graph: Graph, flow: list[Node], windows: list[_Window], probe: Array) -> set[Node]:
@@ -48,7 +50,9 @@ def _convergence_tests(graph: Graph, flow: list[Node], windows: list[_Window], p
 
     The other rounds of that loop have the same bound.
     """
-    offsets, widths = TracedFunction(graph, [node for window in windows for node in window[:2]]).at(probe).reshape(-1, 2).T
+    offsets, widths = (
+        TracedFunction(graph, [node for window in windows for node in window[:2]]).at(probe).reshape(-1, 2).T
+    )
     inside = [window for window, is_in in zip(windows, np.abs(offsets) < widths, strict=True) if is_in]
     tests: set[Node] = set()
     for bound, first in {window.half_width: window for window in reversed(inside)}.items():

@@ -42,7 +42,7 @@ class TracedArray(np.ndarray):
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
         return as_array(self, dtype).copy()
 
     def tolist(self) -> Any:

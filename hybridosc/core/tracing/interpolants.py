@@ -19,7 +19,7 @@ Lookup = Callable[[Traced], Any]
 def _at_each(lookup: Lookup, x: Any, axis: int = 0) -> Any:
     """Values at one x or an array of them, whose axes go in at `axis` of a value's own."""
     tape, points = next(tracers(x)).tape, objects(as_array(x, float))
-    values = as_array([lookup(wrap(tape, point)) for point in points.flat])
+    values: Array = as_array([lookup(wrap(tape, point)) for point in points.flat])
     values = values.reshape(points.shape + values.shape[1:])
     return np.moveaxis(values, range(points.ndim), range(axis, axis + points.ndim))[()]
 

@@ -44,7 +44,8 @@ class Proxy:
 
 
 def new_proxy(owner: Owner, real: Any) -> Proxy:
-    proxy = _proxy_class(type(real))()
+    kind: Any = type(real)
+    proxy = _proxy_class(kind)()
     object.__setattr__(proxy, "_owner", owner)
     object.__setattr__(proxy, "_real", real)
     return proxy

@@ -238,7 +238,7 @@ def _is_shared(value: Any) -> bool:
         return isinstance(value.__globals__, _Globals)
     if isinstance(value, np.ndarray):
         return value.dtype.kind not in "fiub" or type(value) is not np.ndarray
-    return value is Ellipsis or value is NotImplemented or value is np._NoValue  # type: ignore[attr-defined]
+    return value is Ellipsis or value is NotImplemented or value is np._NoValue
 
 
 @functools.lru_cache(maxsize=1024)

@@ -37,7 +37,7 @@ def locate(knots: Array, x: Traced) -> Traced:
 
 
 def held_piece(knots: Array, x: Traced, side: str = "right") -> Traced:
-    """As `locate`, with each knot a switching surface; -1 before the first knot, and the count of pieces after the last.
+    """As `locate`, with each knot a switching surface; from -1 before the first knot to one past the last piece.
 
     On a knot itself, `side` tells which piece holds.
     """
@@ -46,7 +46,7 @@ def held_piece(knots: Array, x: Traced, side: str = "right") -> Traced:
     position = piece + (x - fetch(knots, piece)) / fetch(np.diff(knots), piece)
     position = choose(position.test("quiet_less", -0.5), -0.5, position)
     position = choose(position.test("quiet_less", len(knots) - 0.5), position, len(knots) - 0.5)
-    return (math.floor(position) if side == "right" else math.ceil(position) - 1).number()  # type: ignore[attr-defined]
+    return (math.floor(position) if side == "right" else math.ceil(position) - 1).number()
 
 
 @frozen(eq=False)

@@ -38,7 +38,8 @@ def _operation(name: str) -> Callable[..., Traced]:
 
 
 # On single tracing values.
-RULES |= {getattr(np, name, None) or getattr(special, name): _operation(name) for name in _OPERATIONS.split()} | {
+RULES |= {getattr(np, name, None) or getattr(special, name): _operation(name) for name in _OPERATIONS.split()}
+RULES |= {
     np.add: operator.add,
     np.subtract: operator.sub,
     np.multiply: operator.mul,

@@ -24,7 +24,8 @@ OF_ONE = """sin cos tan sinh cosh tanh atan asinh exp exp2 expm1 cbrt erf erfc f
 
 @pytest.mark.parametrize("name", OF_ONE.split())
 def test_math_of_any_number(name):
-    assert_faithful(lambda x, f=getattr(math, name): [f(x[0]), f(x[0] * x[1])], EDGES)
+    f = getattr(math, name)
+    assert_faithful(lambda x: [f(x[0]), f(x[0] * x[1])], EDGES)
 
 
 @pytest.mark.parametrize("name", ["sqrt", "log", "log2", "log10", "log1p", "asin", "acos", "atanh", "gamma", "lgamma"])
@@ -34,7 +35,8 @@ def test_math_within_its_domain(name):
 
 @pytest.mark.parametrize("name", ["atan2", "hypot", "copysign", "fmod", "remainder"])
 def test_math_of_two_numbers(name):
-    assert_faithful(lambda x, f=getattr(math, name): [f(x[0], x[1]), f(1.25, x[1])], EDGES)
+    f = getattr(math, name)
+    assert_faithful(lambda x: [f(x[0], x[1]), f(1.25, x[1])], EDGES)
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def test_states_that_kicks_alone_reach_are_checked():
 
 
 def test_an_error_that_a_comparison_would_hide_reaches_the_user():
-    with pytest.raises(ValueError, match="math domain|expected a"):
+    with pytest.raises(ValueError, match=r"math domain|expected a"):
         model(lambda x: [-1.0 if math.sqrt(x[0]) > 0.5 else -2.0], [1.0]).simulate(2.0)
 
 

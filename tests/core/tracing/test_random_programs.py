@@ -110,9 +110,12 @@ def test_values_and_derivatives(seed, tmp_path):
     for x, values, jacobian in zip(states, function(rows), function.jacobian(rows, np.ones(3)), strict=True):
         expected = called(flow, x)
         agrees = np.isclose(values, expected, rtol=1e-9, atol=1e-11, equal_nan=True)
+        agrees |= ~np.isfinite(values) & ~np.isfinite(expected)  # the engine takes inf and NaN in the same way
         assert np.all(agrees | ~is_well_conditioned(flow, x, expected)), f"{source}\n{x} {values} {expected}"
-        if not np.isin(x, EDGES).any():
-            slopes, is_known = differences(flow, x, 1e-6 * np.abs(x).min())
+        step = 1e-6 * np.abs(x).min()
+        sides = rows_at(system, x + 3 * step * np.vstack([np.eye(3), -np.eye(3)]))[:, system.latch_slots]
+        if not np.isin(x, EDGES).any() and np.all(sides == sides[0]):
+            slopes, is_known = differences(flow, x, step)
             assert np.allclose(jacobian[is_known], slopes[is_known], rtol=1e-4, atol=1e-6), f"{source}\n{x}"
 
 

@@ -1,5 +1,6 @@
 """Which conditions in a flow the engine watches, against closed forms."""
 
+import itertools
 import math
 
 import numpy as np
@@ -43,7 +44,7 @@ def test_jumps_are_found_where_the_code_has_them_and_nowhere_else(speed, edges):
     with np.errstate(all="ignore"):
         prc = ho.AdjointPRC().run(ramp(speed))
         ends = [-1, *edges, 1]
-        times = np.cumsum([quad(lambda u: 1 / speed(u), a, b)[0] for a, b in zip(ends, ends[1:], strict=False)])
+        times = np.cumsum([quad(lambda u: 1 / speed(u), a, b)[0] for a, b in itertools.pairwise(ends)])
         assert (*prc.cycle.switch_phases, prc.cycle.period) == pytest.approx([0, *times], abs=1e-8)
         theta = prc.cycle.period * np.linspace(0.013, 0.99, 23)
         assert prc(theta)[:, 0] == pytest.approx([1 / speed(u) for u in prc.cycle(theta)[:, 0]], rel=1e-7)
