@@ -14,7 +14,7 @@ from ..errors import HybridOscWarning
 from ..kernel.loading import entry_point
 from ..kernel.workspace import NOTHING, Status, Workspace
 from ..system.system import System
-from .assembly import assemble
+from .assembly import LOG_ROWS, assemble
 from .callbacks import Pointers
 from .checking import check_samples, resume_sampling
 from .failures import chattering, failure
@@ -31,6 +31,7 @@ cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", de
 
 _SLICE_SECONDS = 0.05  # between two returns from the kernel: too short for a person to notice
 _FIRST_SLICE = 8  # steps, of which nothing is known yet; the largest model takes a second for them
+_CLOCK_TICK = 1e-7  # seconds
 _SLICE_GROWTH = 64  # the time of a few steps is mostly that of the call
 
 # What a step costs, in native explicit steps of a small model.
@@ -133,23 +134,12 @@ class Run:
         seconds, steps = time.perf_counter() - began, control.steps - steps
         self._pointers.reraise()
         if steps:
-            self._slices[kind] = max(
-                1,
-                int(
-                    min(
-                        steps * _SLICE_SECONDS / seconds if seconds else math.inf,
-                        _SLICE_GROWTH * self._slices[kind],
-                        2**32,
-                    )
-                ),
-            )
+            affordable = steps * _SLICE_SECONDS / max(seconds, _CLOCK_TICK)
+            self._slices[kind] = max(1, int(min(affordable, _SLICE_GROWTH * self._slices[kind])))
         note_time(self.system, seconds)
-        # Checks are cheaper in bulk, and are all made before anything is told of the run.
-        if w.sampler.count and (
-            control.status != Status.PAUSED
-            or control.steps >= min(self._headway.next_look, most_steps)
-            or 2 * w.sampler.count + len(w.watch.watchers) >= len(w.sampler.rows)
-        ):
+        # Checks are cheaper in bulk, but all are made before anything is told of the run.
+        goes_on = control.status == Status.PAUSED and control.steps < most_steps
+        if w.sampler.count > (LOG_ROWS // 2 if goes_on else 0):
             check_samples(self.system, w)
         if w.watch.turned_back != NOTHING and not self._has_warned:
             self._warn_of_turning_back()
@@ -157,6 +147,8 @@ class Run:
 
     def _require_headway(self) -> None:
         self._headway.look()
+        if self._headway.is_stuck and self._w.sampler.count:
+            check_samples(self.system, self._w)
         if self._headway.is_chattering:
             raise chattering(self.system, self._w)
         if self._headway.is_stuck:

@@ -22,9 +22,6 @@ from ..arrays import Array
 
 Node: TypeAlias = int
 
-# Half a million operations compile in about half a minute, by when NumPy's own loops are the better engine.
-MOST_NODES = 500_000
-
 COMPARISONS = frozenset({"less", "less_equal"})
 CORNERS = frozenset({"absolute", "maximum", "minimum", "kinked"})
 _LOGICAL = COMPARISONS | {"equal", "isnan", "quiet_less"}
@@ -36,7 +33,7 @@ _MEANINGS: dict[str, Callable[..., Any]] = {"quiet_less": np.less, "quiet_absolu
 
 
 class TooLarge(Exception):
-    """The graph is past `MOST_NODES`."""
+    """The graph is past its `most_nodes`."""
 
 
 class Graph:
@@ -45,7 +42,8 @@ class Graph:
     A leaf is an "input", a "constant", a "parameter" or a "table"; `leaves` has its slot, value or entries.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, most_nodes: float = math.inf) -> None:
+        self.most_nodes = most_nodes
         self.operations: list[str] = []
         self.operands: list[tuple[Node, ...]] = []
         self.is_finite: list[bool] = []  # sure to be, at any finite input
@@ -54,8 +52,8 @@ class Graph:
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def _append(self, key: Any, operation: str, operands: tuple[Node, ...], is_finite: bool) -> Node:
-        if len(self.operations) >= MOST_NODES:
-            raise TooLarge(f"it is past the limit of {MOST_NODES:,} operations")
+        if len(self.operations) >= self.most_nodes:
+            raise TooLarge(f"it is past the limit of {self.most_nodes:,} operations")
         node = self._nodes[key] = len(self.operations)
         self.operations.append(operation)
         self.operands.append(operands)

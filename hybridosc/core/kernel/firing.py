@@ -7,7 +7,7 @@ from ..arrays import Array
 from ..system.watchers import Kind
 from .calls import call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
 from .compiler import native
-from .sampling import sample_event
+from .sampling import sample_firing
 from .watching import forbid, resume
 from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
 
@@ -112,6 +112,7 @@ def _pass_switches(w: Workspace) -> None:
                     w.control.status = Status.AT_SECTION
             continue
         w.control.culprit = k
+        sample_firing(w, k, False)
         jump(w, k, False, w.state.x, w.logs.keeps_steps)
         w.state.inputs[watcher.slot] = direction + (0 if watcher.kind == Kind.SIGN else w.state.inputs[watcher.slot])
         if watcher.kind != Kind.SIGN:
@@ -130,7 +131,7 @@ def fire(w: Workspace) -> None:
         if not guard.due:
             continue
         load_state(w)
-        sample_event(w, index)
+        sample_firing(w, index, True)
         after = w.state.after
         copy(w.state.x, after, len(w.state.x))
         if guard.reset:

@@ -50,7 +50,9 @@ def _compiled(name: str) -> Any:
         def on_end(self, event: Any) -> None:
             pass
 
-    with _own_settings(numba.config), numba.core.event.install_listener("numba:run_pass", Announcer()):
+    # NUMBA_DISABLE_JIT is for debugging the user's own functions, and the kernel cannot run uncompiled.
+    announcing = numba.core.event.install_listener("numba:run_pass", Announcer())
+    with _setting(numba.config, "DISABLE_JIT", False), announcing:
         from .access import StructType
         from .compiler import OPTIONS
 
@@ -64,31 +66,30 @@ def _compiled(name: str) -> Any:
 
 
 def _cache_of(function: Callable[..., None], digest: str) -> Any:
-    """numba's own cache watches the function's file alone, and would fall back on a folder inside the package.
+    """In the user's cache folder, and keyed by all of the kernel's source, where numba watches one file alone.
 
-    One there outlives an uninstall, and then imports as an empty package.
+    Never inside the package: there it would outlive an uninstall, and then import as an empty package.
     """
-    from numba.core import caching
+    from numba.core import caching, config
+    from numba.misc.appdirs import user_cache_dir
 
     class Cache(caching.FunctionCache):
         def _index_key(self, signature: Any, codegen: Any) -> Any:
             return digest, codegen.magic_tuple()
 
-    cache = Cache(function)
+    with _setting(config, "CACHE_DIR", config.CACHE_DIR or user_cache_dir("hybridosc", False)):
+        cache = Cache(function)
     if Path(cache.cache_path).is_relative_to(Path(__file__).parent):
         raise RuntimeError("no folder for the cache")
     return cache
 
 
 @contextlib.contextmanager
-def _own_settings(config: Any) -> Iterator[None]:
-    """Compile even under NUMBA_DISABLE_JIT, which is meant for the user's own code, and cache in the user's folder."""
-    from numba.misc.appdirs import user_cache_dir
-
+def _setting(config: Any, name: str, value: Any) -> Iterator[None]:
     config.reload_config()
-    users = config.DISABLE_JIT, config.CACHE_DIR
-    config.DISABLE_JIT, config.CACHE_DIR = False, config.CACHE_DIR or user_cache_dir("hybridosc", False)
+    users = getattr(config, name)
+    setattr(config, name, value)
     try:
         yield
     finally:
-        config.DISABLE_JIT, config.CACHE_DIR = users
+        setattr(config, name, users)

@@ -45,11 +45,13 @@ def _take_step(w: Workspace, fraction: float) -> None:
 
 
 @inlined
-def sample_event(w: Workspace, watcher: int) -> None:
-    """For a guard that is about to fire, at the state in the inputs: its firings number 1, 2, 4, 8 and so on."""
+def sample_firing(w: Workspace, watcher: int, is_guard: bool) -> None:
+    """At a watcher's firings 1, 2, 4, 8 and so on: the next step, and for a guard the state in the inputs."""
     count = w.sampler.firings[watcher] = w.sampler.firings[watcher] + 1
     if w.sampler.is_on and count & (count - 1) == 0:
-        _write(w, watcher)
+        w.sampler.next_step = 0
+        if is_guard:
+            _write(w, watcher)
 
 
 @native

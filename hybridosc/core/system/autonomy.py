@@ -12,8 +12,9 @@ from .functions import TracedFunction
 from .probes import probe_states
 from .system import System
 
-_TIMES = np.geomspace(1e-12, 1e15, 5400)
-_LATE = _TIMES > 1e12
+_TIMES = np.geomspace(1e-12, 1e15, 5400)  # 200 in each decade, in any unit of time
+_LATE = _TIMES > 1e12  # what has not settled by these never does
+_STEADY = 1e-14  # of a value's largest size: rounding
 
 
 def settling_time(system: System) -> float:
@@ -112,5 +113,5 @@ class _Clockwork:
     def _require_steady(self, nodes: list[Node], place: str) -> None:
         timed = [node for node in nodes if self.time in self.graph.slots([node])]
         for x, latches in zip(probe_states(self.system.start.x), (1, -1, 1, -1), strict=False) if timed else ():
-            if not self._settles(self._values(timed, x, latches), 1e-14):
+            if not self._settles(self._values(timed, x, latches), _STEADY):
                 raise _refusal(f"{place} never stops changing with it")

@@ -14,6 +14,13 @@ from ..graph.graph import Graph, Node
 # What Python's math raises where NumPy gives NaN: the state is outside the function's domain.
 DOMAIN_ERRORS = (ArithmeticError, ValueError)
 
+# Differences, for what cannot be traced. They are of fourth order, and are taken anew where two steps disagree.
+_STEP = 2e-4  # of a variable's size, which balances that order against rounding
+_SHRINK, _RETRIES = 16, 5  # down to 2e-10 of that size, where rounding leaves six digits
+_SMOOTH = 1e-5  # the two steps agree within this share of the slope, and the result within its square
+_UNIMPORTANT = 1e-8  # of the same entry's typical size among the rows
+_ROUNDING = 1e-13  # of the function's value
+
 
 class Function(ABC):
     """Maps rows of shape (K, width) to values of shape (K, size), with NaN outside its domain."""
@@ -28,10 +35,10 @@ class Function(ABC):
 
     def jacobian(self, rows: Array, scale: Array) -> Array:
         """Derivatives by x, of shape (K, size, N). `scale` is a typical size of each variable."""
-        columns = [self._difference(rows, column, 2e-4 * step) for column, step in enumerate(scale)]
+        columns = [self._difference(rows, column, _STEP * step) for column, step in enumerate(scale)]
         return np.stack(columns, axis=-1)
 
-    def _difference(self, rows: Array, column: int, step: float, retries: int = 5) -> Array:
+    def _difference(self, rows: Array, column: int, step: float, retries: int = _RETRIES) -> Array:
         def shifted(by: float) -> Array:
             moved = rows.copy()
             moved[:, column] += by
@@ -48,10 +55,12 @@ class Function(ABC):
                 return np.where(np.isfinite(slope), slope, one_sided)
             is_finite = np.isfinite(slope)
             typical = np.sum(np.abs(slope), axis=0, where=is_finite) / np.maximum(is_finite.sum(axis=0), 1)
-            allowed = 1e-5 * np.abs(slope) + 1e-8 * typical + 1e-13 * (np.abs(ahead) + np.abs(behind)) / step
-            rough = ~np.all(np.abs(near - far) <= allowed + 1e-300, axis=1) | ~np.isfinite(slope).all(axis=1)
+            allowed = (
+                _SMOOTH * np.abs(slope) + _UNIMPORTANT * typical + _ROUNDING * (np.abs(ahead) + np.abs(behind)) / step
+            )
+            rough = ~np.all(np.abs(near - far) <= allowed, axis=1) | ~np.isfinite(slope).all(axis=1)
         if rough.any():
-            slope[rough] = self._difference(rows[rough], column, step / 16, retries - 1)
+            slope[rough] = self._difference(rows[rough], column, step / _SHRINK, retries - 1)
         return slope
 
 

@@ -6,11 +6,14 @@ from ..arrays import Array
 from ..errors import ModelError
 from .functions import Function
 
+_REACH = 0.7  # of each variable's size: far enough to tell surfaces apart, and no sign changes
+_UNCHANGED = 1e-11  # relative; another machine's library may round otherwise
+
 
 def probe_states(x: Array) -> Array:
     """A few unremarkable states near `x`; the last is midway between the first two."""
     spread = np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
-    probes = x + spread * np.random.default_rng(0).uniform(-0.7, 0.7, (4, len(x)))
+    probes = x + spread * np.random.default_rng(0).uniform(-_REACH, _REACH, (4, len(x)))
     return np.vstack([probes, (probes[0] + probes[1]) / 2])
 
 
@@ -27,4 +30,4 @@ def quietly(function: Function, rows: Array) -> Array:
 
 
 def unchanged(fingerprint: Array, earlier: Array) -> bool:
-    return fingerprint.shape == earlier.shape and np.allclose(fingerprint, earlier, 1e-11, 0, equal_nan=True)
+    return fingerprint.shape == earlier.shape and np.allclose(fingerprint, earlier, _UNCHANGED, 0, equal_nan=True)

@@ -1,5 +1,6 @@
 """Traces a model's methods, and makes a program of the graph."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from .watchers import Kind, Watcher
 # The ways through one function that are followed. Past the first number, reading its source is the faster course;
 # past the second, tracing would take seconds in every analysis.
 _FEW_WAYS, _MOST_WAYS = 32, 256
+# So many operations compile in about half a minute, and by then NumPy's own loops are the better engine.
+_MOST_NODES = 500_000
 _SATURATING = frozenset({"exp", "tanh", "erf", "erfc"})
 
 
@@ -38,7 +41,7 @@ class _Tracing:
     def __init__(self, automaton: Automaton, probe: Array, clock_edges: dict[int, Array], joins_blocks: bool) -> None:
         self._automaton, self._probe = automaton, probe
         self._moving = len(automaton.variables) + 1 + len(clock_edges)  # x, t and the clocks
-        self._graph = Graph()
+        self._graph = Graph(_MOST_NODES)
         self._tape = Tape(self._graph, clock_edges)
         self._shadow = Shadow(self._tape, _MOST_WAYS if joins_blocks else _FEW_WAYS, joins_blocks)
         self._starts: dict[Function, str] = {}
@@ -70,19 +73,18 @@ class _Tracing:
             watchers.append(
                 [Watcher(kind, mode, k, slot=slot) for k, (kind, slot, _) in enumerate(watched, len(nodes))]
             )
-        conditions, resets = (
-            [None if method is None else self._function(self._trace(method)) for method in group]
-            for group in (methods.conditions, methods.resets)
-        )
+        conditions = [None if m is None else self._function(self._trace(m, False)) for m in methods.conditions]
+        resets = [None if m is None else self._function(self._trace(m)) for m in methods.resets]
+        graph.most_nodes = math.inf  # the limit is on the model, and not on what is derived from it
         inputs = np.append(self._probe, np.zeros(len(latches)))
         inputs[: self._moving] = 0
         has_corners = any(operation in CORNERS for flow in flows for operation, _ in flow.code.instructions)
         return Program(flows, levels, conditions, resets, inputs, watchers, graph, switches, self._starts, has_corners)
 
-    def _trace(self, method: Method) -> list[Node]:
+    def _trace(self, method: Method, is_number: bool = True) -> list[Node]:
         row: Any = as_array([Traced(self._graph.input(slot), self._tape) for slot in range(len(self._probe))])
         self._shadow.entered.clear()
-        return [lift(self._tape, value) for value in self._shadow.explorer.whole(lambda: list(method(row)))]
+        return [lift(self._tape, value) for value in self._shadow.explorer.whole(lambda: list(method(row)), is_number)]
 
     def _function(self, nodes: list[Node]) -> TracedFunction:
         function = TracedFunction(self._graph, nodes)

@@ -7,6 +7,8 @@ from attrs import frozen
 
 from ..arrays import Array
 
+_SAME = 1e-9  # of a level's largest value: far above rounding, and far below any difference that is meant
+
 
 class Kind(IntEnum):
     GUARD = 0
@@ -44,8 +46,8 @@ def identify_surfaces(levels: list[Array]) -> list[Surface]:
     for values in levels:
         with np.errstate(all="ignore"):
             shape = values / values[np.argmax(np.abs(values))]
-        number = next((i for i, known in enumerate(shapes) if np.abs(known - shape).max() < 1e-9), len(shapes))
+        number = next((i for i, known in enumerate(shapes) if np.abs(known - shape).max() < _SAME), len(shapes))
         shapes.append(shape)
         orientation = 1 if values[np.argmax(np.abs(values))] > 0 else -1
-        surfaces.append(Surface(number, orientation, bool(abs(shape[0] + shape[1] - 2 * shape[-1]) < 1e-9)))
+        surfaces.append(Surface(number, orientation, bool(abs(shape[0] + shape[1] - 2 * shape[-1]) < _SAME)))
     return surfaces

@@ -19,8 +19,11 @@ class Explorer:
         self._tape, self._lasting, self._most_ways = tape, lasting, most_ways
         self._unjoinable: set[Any] = set()
 
-    def whole(self, method: Callable[[], list[Any]]) -> list[Any]:
-        """What a method returns. It is NaN where the method raises an error, and what it changes is undone."""
+    def whole(self, method: Callable[[], list[Any]], is_number: bool = True) -> list[Any]:
+        """What a method returns. What it changes is undone.
+
+        Where it raises an error a number is NaN, which stops the engine there. A truth value has no such stand-in.
+        """
         snapshot, errors, size = Snapshot((), self._lasting), list[Exception](), 0
 
         def run() -> Outcome:
@@ -30,6 +33,8 @@ class Explorer:
             except (Untraceable, TooLarge, TypeError, AttributeError, RecursionError):
                 raise  # most likely the tracing values' doing, and not the state's
             except Exception as error:
+                if not is_number:
+                    raise
                 errors.append(error)
                 values = []
             finally:

@@ -13,7 +13,6 @@ import dis
 import enum
 import functools
 import inspect
-import logging
 import numbers
 import sys
 from collections import OrderedDict, defaultdict, deque
@@ -31,16 +30,17 @@ from typing import Any
 
 import numpy as np
 
-from .array_rules import on_constants
-from .arrays import TracedArray, as_array, elementwise, is_traced, objects, stand_in, tracers
+from .arrays import TracedArray, elementwise, stand_in
 from .blocks import JOINING, with_joined_blocks
 from .branches import Explorer
+from .kinds import is_instance, is_subclass, type_of
 from .library import home_of, is_copied, is_library
+from .library_calls import call_library
 from .memory import contents
 from .proxies import Proxy, new_proxy, real_of, writes_of
 from .scalar_rules import OF_ITERABLES
 from .tape import Tape
-from .values import RULES, Condition, Traced, is_number
+from .values import Traced
 
 _UNCHANGING = (
     Traced,
@@ -85,9 +85,9 @@ class Shadow:
         self.entered: list[CodeType] = []  # the user's functions, as they are called
         self._builtins = vars(builtins) | {f.__name__: self(f) for f in (*_CONVERSIONS, *OF_ITERABLES)}
         self._builtins |= {
-            "isinstance": _is_instance,
-            "issubclass": lambda kind, kinds: issubclass(real_of(kind), _real_kinds(kinds)),
-            "type": lambda value: self(_type_of(value)),
+            "isinstance": is_instance,
+            "issubclass": is_subclass,
+            "type": lambda value: self(type_of(value)),
             "super": self._super,
             "print": lambda *_, **__: None,
             "__import__": lambda *args, **options: self(__import__(*args, **options)),
@@ -170,7 +170,7 @@ class Shadow:
             return self.call(method, (self(function), *args), options)
         elif isinstance(inner := getattr(function, "__wrapped__", None), FunctionType) and is_copied(inner.__module__):
             return self.call(inner, args, options)  # under functools.cache or numba.njit
-        return self._call_library(function, args, options)
+        return self(call_library(function, args, options), is_lasting=False)
 
     def _call_copy(self, function: FunctionType, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         if not is_library(home_of(function.__code__, function.__globals__)):
@@ -202,26 +202,6 @@ class Shadow:
             self._keep(own)
         return self._copies[id(real)]
 
-    def _call_library(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        is_method = bool(args) and issubclass(type(args[0]), Proxy) and _is_method_of(function, real_of(args[0]))
-        owner = real_of(args[0]) if is_method else getattr(function, "__self__", None)
-        if isinstance(owner, logging.Logger):
-            return None
-        is_hashable = type(function).__hash__ is not None
-        if is_hashable and function in OF_ITERABLES:
-            return OF_ITERABLES[function](*args, **options)
-        args = tuple([_for_library(value, is_first=k == 0 and is_method) for k, value in enumerate(args)])
-        options = {name: _for_library(value) for name, value in options.items()}
-        if not is_traced((args, options)):
-            return self(on_constants(function, args, options), is_lasting=False)
-        if is_hashable and function in RULES and not isinstance(function, np.ufunc):
-            return RULES[function](*args, **options)
-        if _package(function) == "numpy" or isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
-            args = args if function is np.block else tuple(map(_packed, args))
-        elif owner is not None and not isinstance(owner, ModuleType | tuple) and _may_keep_arguments(function):
-            raise next(tracers((args, options))).tape.refuse(f"it hands the state to a {type(owner).__name__}")
-        return self(stand_in(function(*args, **options)), is_lasting=False)
-
     def _super(self, *args: Any) -> Any:
         if not args:
             frame = sys._getframe(1)
@@ -245,54 +225,3 @@ def _is_shared(value: Any) -> bool:
 def _branches(code: CodeType) -> bool:
     inner = (_branches(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return not _JUMPS.isdisjoint(code.co_code[::2]) or any(inner)
-
-
-def _is_method_of(function: Any, instance: Any) -> bool:
-    name = getattr(function, "__name__", "")
-    return any(vars(kind).get(name) is function for kind in type(instance).__mro__)
-
-
-def _package(function: Any) -> str:
-    return str(getattr(function, "__module__", "")).partition(".")[0]
-
-
-def _may_keep_arguments(method: Any) -> bool:
-    """Then it would leave tracing values in the user's own object, as a queue's `put` would."""
-    only_reads = getattr(method, "__name__", "") in ("get", "__getitem__", "__call__", "_replace")
-    return not only_reads and _package(method) != "hybridosc"
-
-
-def _for_library(value: Any, is_first: bool = False) -> Any:
-    """A function that is handed on stays a shadow, so that it is traced when the library calls it back."""
-    real = real_of(value)
-    if real is value:
-        return tuple(map(_for_library, value)) if type(value) is tuple else value
-    is_function = isinstance(real, FunctionType | BuiltinFunctionType | functools.partial)
-    return value if is_function or (callable(real) and not is_first and not is_library(type(real).__module__)) else real
-
-
-def _packed(value: Any) -> Any:
-    """A regular nest of lists with tracing values in it, as the array that NumPy would make of it."""
-    if isinstance(value, list | tuple) and is_traced(value):
-        with contextlib.suppress(ValueError):
-            if all(isinstance(item, Traced) or is_number(item) for item in objects(value).flat):
-                return as_array(value)
-        return type(value)(map(_packed, value)) if type(value) in (list, tuple) else value
-    return value
-
-
-def _real_kinds(kinds: Any) -> Any:
-    return tuple(map(_real_kinds, kinds)) if isinstance(kinds, tuple) else real_of(kinds)
-
-
-def _type_of(value: Any) -> type:
-    """The type that the value has when the code is not traced."""
-    if isinstance(value, Traced):
-        kinds = (bool, np.bool_) if isinstance(value, Condition) else (float, np.float64)
-        return kinds[value.is_numpy]
-    return np.ndarray if type(value) is TracedArray else type(real_of(value))
-
-
-def _is_instance(value: Any, kinds: Any) -> bool:
-    kinds = _real_kinds(kinds)
-    return issubclass(_type_of(value), kinds) if isinstance(value, Traced) else isinstance(real_of(value), kinds)

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -122,6 +121,24 @@ def test_an_error_that_a_comparison_would_hide_reaches_the_user():
         model(lambda x: [-1.0 if math.sqrt(x[0]) > 0.5 else -2.0], [1.0]).simulate(2.0)
 
 
+def test_a_brief_branch_is_checked():
+    def flow(x):
+        return [-x[1], x[0], 1.0 if x[0] > 0.99999 and is_real_and(x, True) else 2.0 * (x[0] > 0.99999)]
+
+    path = model(flow, [0, 1, 0]).simulate(5.0)
+    assert path.engine.name == "python"
+
+
+def test_an_error_in_a_condition_reaches_the_user():
+    def when(x):
+        if x[1] > 2.5:
+            raise KeyError("mine")
+        return True
+
+    with pytest.raises(KeyError, match="mine"):
+        model(lambda x: [1, 1], [0, 0], (guard(lambda x: x[0] - 1, when=when), lambda x: [0, x[1]])).simulate(5.0)
+
+
 def test_an_overflow_on_the_way_to_a_limit_is_no_mismatch():
     path = model(lambda x: [1 + 1 / (1 + math.exp(1e3 * x[0]))], [0.1]).simulate(5.0)
     assert (path.final.x, path.engine.name) == (pytest.approx([5.1]), "native")
@@ -162,8 +179,7 @@ def test_four_calls_of_a_long_table(tmp_path):
 
 
 def test_past_the_limit_of_operations_it_runs_in_python(monkeypatch):
-    monkeypatch.setattr("hybridosc.core.graph.graph.MOST_NODES", 100)
-    with warnings.catch_warnings(action="ignore"):
-        path = model(lambda x: [sum(x[0] * k for k in range(99)) / 4851], [1.0]).simulate(1.0)
+    monkeypatch.setattr("hybridosc.core.system.traced._MOST_NODES", 100)
+    path = model(lambda x: [sum(x[0] * k for k in range(99)) / 4851], [1.0]).simulate(1.0)
     assert path.final.x == pytest.approx([math.e])
     assert "limit of 100 operations" in path.engine.reason
