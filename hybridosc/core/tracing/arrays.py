@@ -52,6 +52,15 @@ class TracedArray(np.ndarray):
         return _as_python(super().item(*place))
 
 
+class TracedList(list):
+    """One of the user's lists of numbers, which may serve as a table."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Traced) and not isinstance(key, Condition) and all(map(is_number, self)):
+            return _entries(as_array(self), key).number(is_numpy=False)
+        return super().__getitem__(key)
+
+
 def _as_function(name: str) -> Callable[..., Any]:
     return lambda self, *args, **options: getattr(np, name)(self, *args, **options)
 
@@ -102,6 +111,8 @@ def converted(item: Any, like: Any) -> Any:
     """An item as it is stored in an array whose items are `like` this one."""
     if isinstance(item, np.ndarray):
         (item,) = item.flat
+    if type(item) is Traced is type(like) and item.is_numpy:
+        return item
     is_whole = isinstance(like, np.integer | Whole)
     if not isinstance(item, Traced):
         return np.bool_(item) if is_boolean(like) else np.int64(item) if is_whole else np.float64(item)
@@ -136,7 +147,7 @@ def _is_real(item: Any) -> bool:
 
 def stand_in(result: Any) -> Any:
     """What NumPy gave for traced arguments, in the form that traced code expects."""
-    if isinstance(result, np.ndarray) and result.dtype.kind in "fiubO":
+    if type(result) in (np.ndarray, TracedArray) and result.dtype.kind in "fiubO":
         return objects(result).view(TracedArray)
     return type(result)(map(stand_in, result)) if type(result) in (tuple, list) else result
 

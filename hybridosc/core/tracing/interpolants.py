@@ -71,6 +71,13 @@ def _place(a: Any, v: Any, side: str = "left") -> Any:
     return _at_each(lambda x: fetch(np.append(0, np.cumsum(counts)), held_piece(distinct, x, side) + 1), v)
 
 
+@rule(np.digitize)
+def _bin(x: Any, bins: Any, right: bool = False) -> Any:
+    if bins[0] > bins[-1]:
+        return len(bins) - _bin(x, bins[::-1], right)
+    return _place(bins, x, "left" if right else "right")
+
+
 def _spline(derivative: Callable[[Array, int], Array], knots: Array, degree: int, order: int) -> Pieces:
     """The pieces of a spline's derivative of this order, from its derivatives at the knots."""
     knots = np.unique(knots)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import TracedArray
+from .arrays import TracedArray, TracedList
 from .proxies import real_of
 from .values import Condition, Traced
 
@@ -17,7 +17,7 @@ def type_of(value: Any) -> type:
     if isinstance(value, Traced):
         kinds = (bool, np.bool_) if isinstance(value, Condition) else (float, np.float64)
         return kinds[value.is_numpy]
-    return np.ndarray if type(value) is TracedArray else type(real_of(value))
+    return {TracedArray: np.ndarray, TracedList: list}.get(type(value), type(real_of(value)))
 
 
 def is_instance(value: Any, kinds: Any) -> bool:

@@ -18,6 +18,8 @@ from .values import RULES, Traced, is_number
 
 def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """By its rule, if an argument is traced; else the function itself, on what the shadows stand for."""
+    if isinstance(function, np.ufunc) and args and type(args[0]) is Traced and len(args) == 1:
+        return function(*args, **options)
     is_method = bool(args) and issubclass(type(args[0]), Proxy) and _is_method_of(function, real_of(args[0]))
     owner = real_of(args[0]) if is_method else getattr(function, "__self__", None)
     if isinstance(owner, logging.Logger):
@@ -32,7 +34,8 @@ def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) 
     if is_hashable and function in RULES and not isinstance(function, np.ufunc):
         return RULES[function](*args, **options)
     if _package(function) == "numpy" or isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
-        args = args if function is np.block else tuple(map(_packed, args))
+        is_layout = function is np.block or (is_method and not isinstance(owner, np.ufunc))  # as in np.c_[a, b]
+        args = args if is_layout else tuple(map(_packed, args))
     elif owner is not None and not isinstance(owner, ModuleType | tuple) and _may_keep_arguments(function):
         raise next(tracers((args, options))).tape.refuse(f"it hands the state to a {type(owner).__name__}")
     return stand_in(function(*args, **options))

@@ -34,7 +34,10 @@ def _product(left: Any, right: Any) -> Any:
 
 
 @rule(np.dot)
-def _dot(left: Any, right: Any) -> Any:
+def _dot(left: Any, right: Any, out: Any = None) -> Any:
+    if out is not None:
+        out[...] = _dot(left, right)
+        return out
     left, right = as_array(left), as_array(right)
     return _product(left, right) if {left.ndim, right.ndim} <= {1, 2} else stand_in(np.dot(bare(left), bare(right)))
 

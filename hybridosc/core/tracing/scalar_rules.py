@@ -1,6 +1,7 @@
 """The `math` module and Python's built-in functions on tracing values."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -59,10 +60,9 @@ RULES |= {function: _in_python(replacement) for function, replacement in _OF_NUM
 
 @rule(math.isclose)
 def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
-    return RULES[bool](abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol))
+    return _truth(abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol))
 
 
-@rule(bool)
 def _truth(value: Any) -> Any:
     if not isinstance(value, Traced):
         return bool(value)
@@ -103,4 +103,7 @@ OF_ITERABLES: dict[Any, Callable[..., Any]] = {
     min: _extreme(min, operator.lt),
     any: _quantifier(True),
     all: _quantifier(False),
+    np.fromiter: lambda items, dtype, count=-1: as_array(
+        list(itertools.islice(items, None if count < 0 else count)), dtype
+    ),
 }

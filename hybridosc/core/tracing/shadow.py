@@ -30,7 +30,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import TracedArray, elementwise, stand_in
+from .arrays import TracedArray, TracedList, elementwise, stand_in
 from .blocks import JOINING, with_joined_blocks
 from .branches import Explorer
 from .kinds import is_instance, is_subclass, type_of
@@ -38,9 +38,8 @@ from .library import home_of, is_copied, is_library
 from .library_calls import call_library
 from .memory import contents
 from .proxies import Proxy, new_proxy, real_of, writes_of
-from .scalar_rules import OF_ITERABLES
 from .tape import Tape
-from .values import Traced
+from .values import Traced, is_number
 
 _UNCHANGING = (
     Traced,
@@ -56,7 +55,7 @@ _UNCHANGING = (
     BaseException,
 )
 _CONTAINERS = (list, dict, set, deque, OrderedDict, defaultdict)
-_CONVERSIONS = (float, int, bool)
+_CONVERSIONS = (float, int)
 _JUMPS = frozenset(code for name, code in dis.opmap.items() if "JUMP" in name and "_IF_" in name)
 
 
@@ -83,7 +82,7 @@ class Shadow:
         self._lasting: list[tuple[Any, Any]] = []
         self.explorer = Explorer(tape, self._lasting, most_ways)
         self.entered: list[CodeType] = []  # the user's functions, as they are called
-        self._builtins = vars(builtins) | {f.__name__: self(f) for f in (*_CONVERSIONS, *OF_ITERABLES)}
+        self._builtins = vars(builtins) | {f.__name__: self(f) for f in (*_CONVERSIONS, max, min, any, all)}
         self._builtins |= {
             "isinstance": is_instance,
             "issubclass": is_subclass,
@@ -96,7 +95,11 @@ class Shadow:
 
     def __call__(self, value: Any, is_lasting: bool = True) -> Any:
         """A value is lasting unless a library has just made it."""
-        if issubclass(type(value), Proxy) or value is None or isinstance(value, (*_UNCHANGING, TracedArray)):
+        if (
+            issubclass(type(value), Proxy)
+            or value is None
+            or isinstance(value, (*_UNCHANGING, TracedArray, TracedList))
+        ):
             return value
         if (known := self._shadows.get(id(value))) is not None:
             return known[1]
@@ -108,6 +111,8 @@ class Shadow:
             return value
         if isinstance(value, np.ndarray):
             shadow = container = stand_in(value.copy())
+        elif type(value) is list and all(map(is_number, value)):
+            shadow = container = TracedList(value)
         elif type(value) in (*_CONTAINERS, MappingProxyType):
             shadow = container = dict(value) if type(value) is MappingProxyType else copy.copy(value)
         else:

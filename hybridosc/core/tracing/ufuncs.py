@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from .arrays import TracedArray, as_array, converted, is_traced, numeric, objects, stand_in, tracers
+from .tape import Tape
 from .values import RULES, Condition, Traced, choose, rule, wrap
 
 _OPERATIONS = """sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh
@@ -98,12 +99,19 @@ RULES |= {
 
 @rule(np.ufunc)
 def _apply(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    if method == "__call__" and not options and ufunc in RULES and all(type(item) is Traced for item in inputs):
+        return _on_singles(ufunc, inputs[0].tape, inputs)  # the usual case, which needs no arrays
     (out,) = options.pop("out", (None,))
     if method == "at":  # np.add.at(target, places, values)
         target, places, values = inputs
         for place, value in np.broadcast(numeric(as_array(places, int)), objects(values)):
             target[place] = ufunc(target[place], value)
         return None
+    if (where := options.pop("where", True)) is not True and method == "__call__":
+        kept = np.nan if out is None else out
+        return _apply(np.positive, method, [np.where(where, ufunc(*inputs), kept)], {"out": (out,)})
+    if where is not True:  # a sum or product over some items
+        inputs = [np.where(where, inputs[0], options.get("initial", ufunc.identity))]
     if not is_traced(inputs):
         arrays = [numeric(item) if isinstance(item, TracedArray) else item for item in inputs]
         result = stand_in(getattr(ufunc, method)(*arrays, **{k: v for k, v in options.items() if v is not object}))
@@ -121,19 +129,17 @@ def _on_items(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]
     tape = next(tracers(inputs)).tape
     if ufunc not in RULES:
         raise tape.refuse(f"it calls {ufunc.__name__}, which has no native form")
-    if options.pop("where", True) is not True:
-        raise tape.refuse(f"it calls {ufunc.__name__} with where=; np.where can be traced")
     options.pop("dtype", None)
     operands = [item if isinstance(item, TracedArray | Traced) else as_array(item) for item in inputs]
     if method in ("reduce", "accumulate"):
         is_logical = ufunc.__name__.startswith(("logical", "bitwise"))
         operands[0] = as_array(operands[0], bool if is_logical else float)  # a sum of booleans counts them
-
-    def on_single(*items: Any) -> Any:
-        if not any(isinstance(item, Traced) for item in items):
-            return ufunc(*items)
-        result = RULES[ufunc](*[wrap(tape, converted(item, item)) for item in items])
-        return converted(result, result)
-
-    generic = np.frompyfunc(on_single, ufunc.nin, 1, identity=ufunc.identity)
+    generic = np.frompyfunc(lambda *items: _on_singles(ufunc, tape, items), ufunc.nin, 1, identity=ufunc.identity)
     return stand_in(getattr(generic, method)(*map(objects, operands), **options))
+
+
+def _on_singles(ufunc: np.ufunc, tape: Tape, items: tuple[Any, ...]) -> Any:
+    if not any(isinstance(item, Traced) for item in items):
+        return ufunc(*items)
+    result = RULES[ufunc](*[wrap(tape, converted(item, item)) for item in items])
+    return converted(result, result)

@@ -66,10 +66,18 @@ def test_math_of_two_numbers(name):
         lambda x: [x[np.argmax(x)], HEIGHTS[int(x[0] * 2)] + PAIRS[int(x[1]), 1]],
         lambda x: [[1.0, 2.0][int(x[0] > 0)], np.sum(x[x > 0.7])],
         lambda x: MATRIX @ np.exp(x) + x @ MATRIX + MATRIX.dot(x) + sparse.csr_array(MATRIX) @ x,
+        lambda x, table=[1.0, 3.0, -2.0, 0.5]: [table[int(x[0])], 2.0 if bool(x[1] > 0) is True else table[0]],
+        lambda x: np.c_[x, 2 * x][0] + np.r_[x[1], 1] + np.fromiter(map(math.sin, x), float),
+        lambda x: (
+            np.ravel(np.matrix([[x[0], 1], [2, x[1]]]) * np.matrix(x).T) + np.linalg.multi_dot([MATRIX, MATRIX, x])
+        ),
+        lambda x: np.divide(x, np.expm1(x), out=np.ones(2), where=x != 0) + np.sum(x, where=x > 0),
+        lambda x: np.digitize(x, KNOTS) + 10 * np.digitize(x, KNOTS[::-1], right=True),
         lambda x: np.vectorize(lambda u: math.sin(u) if u > 0 else 0.0)(x),
         lambda x: [np.linalg.norm(x, 1), np.linalg.norm(x, np.inf) + np.linalg.norm([[x[0], 1], [2, x[1]]])],
     ],
 )
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 def test_functions_at_their_edges_and_between(flow):
     assert_faithful(flow, EDGES)
     assert_faithful(flow)
