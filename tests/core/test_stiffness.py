@@ -105,6 +105,17 @@ def test_a_strongly_attracting_circle_has_its_closed_form_response():
     assert prc(theta) == pytest.approx(np.transpose([-np.sin(TAU * theta), np.cos(TAU * theta)]) / TAU, abs=1e-8)
 
 
+def test_a_multiplier_that_stiffness_spoils_is_refused():
+    """All but the trivial multiplier vanish."""
+
+    def floquet(mu):
+        return ho.LinearStability().run(model(lambda x: [x[1], mu * (1 - x[0] ** 2) * x[1] - x[0]], [2, 0]))
+
+    assert abs(floquet(1e4).multipliers[1]) < 1e-5
+    with pytest.raises(ho.AccuracyError):
+        floquet(1e6)
+
+
 def test_a_member_of_a_stiff_ensemble_does_not_depend_on_the_others():
     automaton = model(lambda x: [x[1], 1000 * (1 - x[0] ** 2) * x[1] - x[0]], [2, 0])
     starts = [ho.State("m", [2 - 0.01 * k, 0]) for k in range(40)]

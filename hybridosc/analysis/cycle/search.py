@@ -12,6 +12,7 @@ from .verdicts import diagnose, is_at_rest, not_isolated, rest
 
 NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from one on it
 _FIRST_STEPS = 800
+_FEWEST_STEPS = 4  # no smooth loop is taken in fewer; such a return is the jitter of steps on a very stiff flow
 
 
 @frozen(eq=False)
@@ -89,6 +90,8 @@ def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int,
     lap, multipliers = closed
     if np.max((lap.high - lap.low) / lap.section.scale) < 1e-3 * np.max((first.high - first.low) / lap.section.scale):
         return None  # it shrank onto an equilibrium
+    if not len(lap.track.junctions) and len(lap.track.curve) < _FEWEST_STEPS:
+        return None
     repeat = int(np.argmax(lap.section.distance(lap.crossings) <= 10 * CLOSED))
     times, section = lap.times[: repeat + 1], _rescaled(transient, lap)
     if len(times) < len(lap.times) or section.distance(lap.crossings[-1]) > 100 * returns.tolerance + 10 * lap.gap:

@@ -46,7 +46,14 @@ class Monodromy:
         # In a stiff model F magnifies the state's own error, and one more turn cleans that away.
         tangent = min(rates, unitless @ rates, key=defect)
         across = null_space(tangent[None])
-        return cls(matrix, jumps, tangent * scale, defect(tangent), by_falling_modulus(across.T @ unitless @ across))
+        multipliers = by_falling_modulus(across.T @ unitless @ across)
+        return cls(matrix, jumps, tangent * scale, max(defect(tangent), _miss(unitless)), multipliers)
+
+
+def _miss(matrix: Array) -> float:
+    """How far the trivial eigenvalue is from 1. Unlike M·F - F, no choice of units can hide that."""
+    nearest, second = np.sort(np.append(np.abs(np.linalg.eigvals(matrix) - 1), np.inf))[:2]
+    return float(nearest * min(second, 1.0))  # two eigenvalues that meet are only known to the root of M's error
 
 
 def by_falling_modulus(matrix: Array) -> Array:

@@ -17,6 +17,7 @@ _FELT = 0.3  # the same product, from which a decay spoils that method's order
 _CRAWLING = 0.1  # a step in which the rates change by less than this share is short for the motion itself
 _MARGIN = 2  # the saving is a rough guess, so it must be this many times the cost
 _TRIAL = 6  # implicit steps that are paid for in advance, as they take a few to grow
+_VENTURED = 0.03  # of the explicit steps since the last trial is spent on the next, so that one gets through
 _PROVEN = 12  # implicit steps' worth of credit: the most that is kept
 
 
@@ -48,7 +49,9 @@ def _look(w: Workspace) -> None:
     choice.evidence += 1
     if choice.evidence >= _LOOKS * choice.patience:
         choice.is_implicit, choice.evidence, choice.reach = True, 0, min(reach, 2 * _UNSTABLE)
+        waited = _LOOK_EVERY * _LOOKS * choice.patience
         choice.patience, choice.credit = 2 * choice.patience, _TRIAL
+        choice.allowance = _VENTURED * waited
         w.control.pause_at = 0  # the steps from here on take another time
 
 
@@ -59,7 +62,11 @@ def after_implicit_step(w: Workspace) -> None:
     if choice.is_imposed:
         return
     saved = w.stepper.h_taken * w.implicit.fastest / choice.reach if w.stepper.has_step else 0.0
-    choice.credit += saved / (_MARGIN * w.implicit.cost) - 1
+    gain = saved / (_MARGIN * w.implicit.cost) - 1
+    if gain < 0 and choice.allowance > 0:
+        choice.allowance -= w.implicit.cost
+    else:
+        choice.credit += gain
     if choice.credit >= _PROVEN:
-        choice.credit, choice.patience = _PROVEN, 1
+        choice.credit, choice.patience, choice.allowance = _PROVEN, 1, 0.0
     choice.is_implicit = choice.credit > 0

@@ -26,8 +26,10 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
             watcher, level = w.watch.watchers[mode.first + j], w.watch.here[j]
             if watcher.kind == Kind.HINT:
                 continue
-            is_on_its_way = watcher.is_triggered and abs(level) < _JUST_CROSSED * watcher.blur
-            has_jumped = is_new_mode or level != watcher.level or (watcher.is_triggered and watcher.blur == 0)
+            # A level that has crossed to zero, and that no nudge moves, has come onto a plateau and stays on it.
+            is_on_plateau = watcher.is_triggered and watcher.has_left and watcher.blur == 0
+            is_on_its_way = watcher.is_triggered and abs(level) <= _JUST_CROSSED * watcher.blur and not is_on_plateau
+            has_jumped = is_new_mode or level != watcher.level or is_on_plateau
             if level == level and has_jumped and not is_on_its_way:
                 latch = old = w.state.inputs[watcher.slot]
                 if watcher.kind == Kind.SIGN:
@@ -48,8 +50,15 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
 def resume(w: Workspace, is_new_mode: bool) -> None:
     """After a start, a jump or a breakpoint: take the rates anew, and note each watcher's side."""
     first, count = watched(w)
-    _relatch(w, is_new_mode)
-    flow(w, w.stepper.rates[0])
+    # A level that hovers within rounding of zero can be left on the wrong side, where its branch is undefined.
+    for is_afresh in (is_new_mode, not is_new_mode):
+        _relatch(w, is_afresh)
+        flow(w, w.stepper.rates[0])
+        total = 0.0
+        for rate in w.stepper.rates[0]:
+            total += abs(rate)
+        if is_afresh or total < math.inf:
+            break
     w.stepper.is_interrupted, w.stepper.is_noisy = True, False
     w.stepper.last_factor = 0.0
     w.watch.groups += 1

@@ -178,6 +178,7 @@ class Choice(Struct):
     patience: int  # how much of it is asked for before the next trial
     reach: float  # h times the fastest rate of decay, in the last explicit steps
     credit: float  # what the implicit steps have saved lately, in units of their own cost
+    allowance: float  # explicit steps' worth that a trial may lose before its credit is touched
     implicit_steps: int  # since the start
 
 

@@ -18,6 +18,7 @@ _WIDEST = 1e-3  # half a window. Beside a wider one the formula keeps its digits
 _NEAREST = 1e-5  # to the middle that the formula is tried, as it keeps ten digits there
 _TRIED = 4 * np.array([0, -1, 1, -3, 3])  # in half-widths: the middle, then two points outside on each side
 _VANISHING = 0.3  # a denominator that falls to this share, within four half-widths, is going to zero
+_FLAT = 0.05  # a window is narrow, in any units, if the quotient changes by less than this share beside it
 _NOISE = 1e-6  # relative, in a formula such as (1 - cos x) / x² at the nearest point
 _NEWTON_STEPS = 12
 
@@ -75,7 +76,13 @@ def _over_zero_by_zero(
         vanishes = np.abs(denominators[0]) < _VANISHING * np.abs(denominators[1:3]).min(axis=0)
         quotients = quotients[:, vanishes]
         is_removable = np.all(np.abs(quotients[2] - quotients[1]) <= _smooth_change(quotients))
-        if vanishes.any() and is_removable and not np.any(np.abs(rates[1:3] - rates[0]) > _smooth_change(rates)):
+        is_narrow = np.all(np.abs(quotients[3:] - quotients[1:3]) <= _FLAT * np.abs(quotients[1]))
+        if (
+            vanishes.any()
+            and is_removable
+            and is_narrow
+            and not np.any(np.abs(rates[1:3] - rates[0]) > _smooth_change(rates))
+        ):
             patches.update(window.comparisons)
     return patches
 

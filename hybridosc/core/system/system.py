@@ -18,6 +18,10 @@ from .program import Program, plain_program
 from .traced import traced_program
 from .watchers import Kind, Surface, Watcher, identify_surfaces
 
+_SHORT_WAY = 1e-4  # of the state. If switches flip within it from just anywhere, a cycle would cross 10,000 or more
+_MANY_SWITCHES = 12  # it takes about so many halvings to make steps that fine
+_DENSE = 0.02  # of the switches; by chance alone it is about `_SHORT_WAY` of them
+
 
 class System:
     """The functions of an automaton, traced if they can be, and the levels watched in each mode.
@@ -162,11 +166,23 @@ class System:
         """Switch to the traced program, or say why not."""
         try:
             self.program = traced_program(self.automaton, self._probe_rows()[0], self.clock_edges)
+            for mode in range(len(self.mode_names)):
+                self._require_few_crossings(mode)
         except Untraceable as refusal:
+            self.program = self.plain
             for function in self.plain.functions():  # the cause may be a fault in the model, such as a wrong shape
                 quietly(function, self._probe_rows())
             return f"the model cannot be traced: {refusal}"
         return ""
+
+    def _require_few_crossings(self, mode: int) -> None:
+        """The ifs of a bisection make a staircase so fine that no run could stop at each step of it."""
+        slots = [switch.slot for switch in self.program.switches[mode] if switch.kind == Kind.SIGN]
+        if len(slots) >= _MANY_SWITCHES:
+            here, near = (self.latch(mode, self.rows(self._probes * scale))[:, slots] for scale in (1, 1 + _SHORT_WAY))
+            if np.median(np.mean(here != near, axis=1)) > _DENSE:
+                start = self.program.starts[self.program.flows[mode]]
+                raise Untraceable(f"at {start}, its ifs switch at every small change of the state, as in a bisection")
 
     def _probe_rows(self) -> Array:
         return self._with_times(self.rows(self._probes, program=self.plain))
