@@ -116,6 +116,11 @@ def test_a_multiplier_that_stiffness_spoils_is_refused():
         floquet(1e6)
 
 
+def test_the_jitter_of_steps_is_not_taken_for_a_cycle():
+    with pytest.raises(ho.NoCycleError):
+        ho.Shooting(max_steps=20_000).run(model(circle(1e13, 1.0), [0.5, 0]))
+
+
 def test_a_member_of_a_stiff_ensemble_does_not_depend_on_the_others():
     automaton = model(lambda x: [x[1], 1000 * (1 - x[0] ** 2) * x[1] - x[0]], [2, 0])
     starts = [ho.State("m", [2 - 0.01 * k, 0]) for k in range(40)]

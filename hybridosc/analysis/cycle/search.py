@@ -12,7 +12,7 @@ from .verdicts import diagnose, is_at_rest, not_isolated, rest
 
 NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from one on it
 _FIRST_STEPS = 800
-_FEWEST_STEPS = 4  # no smooth loop is taken in fewer; such a return is the jitter of steps on a very stiff flow
+_TREMBLE = 1e-8  # of the state: a hundred times the tolerance to which the motion is followed
 
 
 @frozen(eq=False)
@@ -90,7 +90,7 @@ def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int,
     lap, multipliers = closed
     if np.max((lap.high - lap.low) / lap.section.scale) < 1e-3 * np.max((first.high - first.low) / lap.section.scale):
         return None  # it shrank onto an equilibrium
-    if not len(lap.track.junctions) and len(lap.track.curve) < _FEWEST_STEPS:
+    if _is_jitter(lap):
         return None
     repeat = int(np.argmax(lap.section.distance(lap.crossings) <= 10 * CLOSED))
     times, section = lap.times[: repeat + 1], _rescaled(transient, lap)
@@ -99,6 +99,12 @@ def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int,
         closed = None if again is None else returns.close(again)
         return None if closed is None else Found(*closed)
     return Found(evolve(lap, section=section), multipliers)
+
+
+def _is_jitter(lap: Lap) -> bool:
+    """Explicit steps on a very stiff flow tremble across a section, while the true motion has gone one way alone."""
+    swing, point = lap.high - lap.low, lap.section.point
+    return bool(swing.max() < _TREMBLE * np.abs(point).max() and np.any(np.abs(lap.crossings[-1] - point) > swing / 2))
 
 
 def _rescaled(transient: Transient, lap: Lap) -> Section:

@@ -16,6 +16,7 @@ FIRST_LEVEL_STAGE = 4  # the stages before it are too rough to say anything of t
 _FIRST_WEIGHTED = 5  # the first stage after the start that counts in the result
 _THIRD_ORDER_WEIGHT = 0.01  # Hairer's, in blending the two estimates of the error
 _RATE_ROUNDINGS = 64  # how many roundings of x a step's sums may amount to
+_STRAIGHT = 10  # times its distance from zero: for a decay this figure is 1, and for a root 2
 _WILD = 1e3  # an interpolant this many times larger than the state has sampled the flow past a blow-up
 
 TABLEAU = np.zeros((STAGES, STAGES))
@@ -50,6 +51,19 @@ def _stage(w: Workspace, stage: int, h: float) -> None:
         levels(w, w.watch.stage_levels[stage])
 
 
+@inlined
+def _straight_run(w: Workspace, i: int, h: float) -> float:
+    """How far a variable goes at a steady rate, if that is straight through zero; else 0.
+
+    Held relative to itself on its way there, it would draw the steps into any 0/0 that its flow has at zero.
+    """
+    x, rate = w.state.x[i], w.stepper.rates[0, i]
+    bend = abs(w.stepper.rates[END, i] - rate)
+    if x * rate < 0 and h * rate * rate > _STRAIGHT * abs(x) * bend:
+        return min(h * rate * rate / bend, w.state.magnitude[i])
+    return 0.0
+
+
 @native
 def try_step(w: Workspace, h: float) -> float:
     """Fill `x_new` and the rates, and return the error as a share of the allowed one (NaN if undefined)."""
@@ -75,7 +89,7 @@ def try_step(w: Workspace, h: float) -> float:
         for j in range(_FIRST_WEIGHTED, END):
             error_5 += ERROR_5[j] * (w.stepper.rates[j, i] - w.stepper.rates[0, i])
             error_3 += _ERROR_3[j] * (w.stepper.rates[j, i] - w.stepper.rates[0, i])
-        allowed = allowed_error(w, i, h, tolerance, largest)
+        allowed = max(allowed_error(w, i, h, tolerance, largest), tolerance * _straight_run(w, i, h))
         if w.stepper.is_noisy and h * w.stepper.rounding[i] > allowed:
             allowed, needs_rounding = h * w.stepper.rounding[i], True
         fifth += (h * error_5 / allowed) ** 2

@@ -35,7 +35,6 @@ def ramp(speed, low=-1.0, high=1.0):
         (lambda u: 2.0 if np.maximum(u - 0.3, 0) else 1.0, [0.3]),
         (lambda u: 2.0 if np.clip(u, -0.5, 0.5) >= 0.5 else 1.0, [0.5]),
         (lambda u: 2.0 if np.minimum(u, 0.1) < 0.1 else 1.0, [0.1]),
-        (lambda u: 2 + np.sign(np.maximum(0.3 - u, 0)), [0.3]),
         (lambda u: 2 + np.sign(np.maximum(u - 0.3, 0)), [0.3]),
         (lambda u: 2.0 if u < 0 else 5.0 if u == 0 else 3.0, [0]),
         (interp1d([-2, -0.3, 0.6, 2], [1, 3, 2, 5], "previous"), [-0.3, 0.6]),
@@ -51,6 +50,11 @@ def test_jumps_are_found_where_the_code_has_them_and_nowhere_else(speed, edges):
         theta = prc.cycle.period * np.linspace(0.013, 0.99, 23)
         assert prc(theta)[:, 0] == pytest.approx([1 / speed(u) for u in prc.cycle(theta)[:, 0]], rel=1e-7)
     assert prc.engine.name == "native"
+
+
+def test_the_sign_of_a_level_that_has_come_onto_a_plateau_is_zero():
+    path = model(lambda x: [2 + np.sign(np.maximum(0.3 - x[0], 0))], [0.0]).simulate(1.1)
+    assert path.final.x == pytest.approx([2.3])
 
 
 def test_a_start_on_a_switch_by_a_variable_that_has_never_moved():
