@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import EPSILON
-from ..errors import EscapeError, ModelError, ZenoError
+from ..errors import EscapeError, ModelError, TraceMismatch, ZenoError
 from ..kernel.workspace import Status, Workspace
 from ..system.fidelity import own_error
 from ..system.system import System
@@ -38,6 +38,10 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
         return ModelError(f"the guard's level of {system.describe(culprit)} is not finite (NaN) {place}")
     source = "the flow or the forcing" if system.drives else "the flow"
     if status == Status.UNDEFINED_FLOW:
+        # A level within rounding of zero can be latched to a side on which its branch is undefined.
+        if system.is_traced and np.isfinite(system.plain.flows[w.state.mode].at(w.state.inputs)).all():
+            start = system.program.starts[system.program.flows[w.state.mode]]
+            return TraceMismatch(f"the flow ({start}) is finite when called but not when traced {place}")
         names = ", ".join(np.array(system.automaton.variables)[~np.isfinite(rates)])
         return ModelError(f"{source} is not finite (NaN or inf) for {names} {place}")
     return ModelError(

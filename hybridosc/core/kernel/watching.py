@@ -50,18 +50,8 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
 def resume(w: Workspace, is_new_mode: bool) -> None:
     """After a start, a jump or a breakpoint: take the rates anew, and note each watcher's side."""
     first, count = watched(w)
-    # A level that hovers within rounding of zero can be flipped along with another, to a side where its branch is
-    # undefined. Then each switch goes by the sign of its level alone.
-    for attempt in range(2):
-        _relatch(w, is_new_mode or attempt > 0)
-        flow(w, w.stepper.rates[0])
-        total = 0.0
-        for rate in w.stepper.rates[0]:
-            total += abs(rate)
-        if total < math.inf:
-            break
-        for j in range(count):
-            w.watch.watchers[first + j].is_triggered = False
+    _relatch(w, is_new_mode)
+    flow(w, w.stepper.rates[0])
     w.stepper.is_interrupted, w.stepper.is_noisy = True, False
     w.stepper.last_factor = 0.0
     w.watch.groups += 1
@@ -78,8 +68,6 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
         watcher.is_triggered, watcher.forbidden = False, 0
         if watcher.kind == Kind.SIGN:
             watcher.side = int(w.state.inputs[watcher.slot])
-            if watcher.side * level > 0:  # it has yet to reach zero, and its other branch may be undefined till then
-                watcher.offset = 0.0
         elif watcher.kind == Kind.FLOOR_BELOW or watcher.kind == Kind.FLOOR_ABOVE:
             watcher.side = 1 if watcher.kind == Kind.FLOOR_BELOW else -1
         else:

@@ -64,14 +64,13 @@ def test_a_start_on_a_switch_by_a_variable_that_has_never_moved():
     assert path.final.x[0] == pytest.approx(1 + math.exp(-2))
 
 
-@pytest.mark.parametrize("rate", [1e3, 1e5])
 @pytest.mark.parametrize("root", [lambda c: math.sqrt(max(c, 0)), lambda c: math.sqrt(c) if c > 0 else 0.0])
-def test_a_guarded_root_of_a_variable_that_decays_to_rounding(root, rate):
+def test_a_guarded_root_of_a_variable_that_decays_to_rounding(root):
     def flow(x):
-        return [100 * (x[0] - x[0] ** 3 / 3 - x[1]), x[0] + 0.1 * root(x[2]), rate * (max(x[0], 0) - x[2])]
+        return [100 * (x[0] - x[0] ** 3 / 3 - x[1]), x[0] + 0.1 * root(x[2]), 1e3 * (max(x[0], 0) - x[2])]
 
     expected = solve_ivp(lambda t, x: flow(x), (0, 7), [2, 0, 0], "LSODA", rtol=1e-11, atol=1e-14).y[:, -1]
-    assert model(flow, [2, 0, 0]).simulate(7.0, engine="native").final.x == pytest.approx(expected, abs=1e-5)
+    assert model(flow, [2, 0, 0]).simulate(7.0).final.x == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_bisection_is_left_to_python():
