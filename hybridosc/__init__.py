@@ -15,11 +15,10 @@ from .analysis.locking.phase_function import FixedPoint
 from .analysis.locking.slip_scaling import SlipLaw, SlipLaws, SlipScaling
 from .analysis.locking.slips import PhaseSlips, SlipPeriods
 from .analysis.locking.tongue import ArnoldTongue, Tongue
-from .analysis.response.adjoint import AdjointPRC
 from .analysis.response.asymptotic import asymptotic_phase
 from .analysis.response.direct import DirectPRC
 from .analysis.response.isochrons import IsochronMap, Isochrons
-from .analysis.response.phase_response import PhaseResponse
+from .analysis.response.phase_response import AdjointPRC, PhaseResponse
 from .core.errors import (
     AccuracyError,
     EscapeError,

@@ -14,9 +14,9 @@ from .locking.optimal import OptimalForcing
 from .locking.slip_scaling import SlipScaling
 from .locking.slips import PhaseSlips
 from .locking.tongue import ArnoldTongue
-from .response.adjoint import AdjointPRC
 from .response.direct import DirectPRC
 from .response.isochrons import Isochrons
+from .response.phase_response import AdjointPRC
 
 
 @hookimpl

@@ -15,8 +15,8 @@ from ..analysis.cycle.shooting import Shooting
 from ..analysis.cycle.stability import LinearStability
 from ..analysis.locking.averaging import Averaging
 from ..analysis.locking.slip_scaling import SlipScaling
-from ..analysis.response.adjoint import AdjointPRC
 from ..analysis.response.direct import DirectPRC
+from ..analysis.response.phase_response import AdjointPRC
 from ..core.errors import AccuracyError, SettingError
 from ..core.results.export import jsonable
 from ..core.results.result import Result

@@ -38,7 +38,9 @@ class _Trial:
     @cached_property
     def track(self) -> Track:
         start = self.automaton.initial
-        run = Run(self.system, 1e-10, keeps_steps=True).start(self.system.mode_index(start.mode), start.x)
+        run = Run(self.system, 1e-10, keeps_steps=True).start(
+            self.system.mode_index(start.mode), start.x, takes_any_side=True
+        )
         try:
             run.advance(math.inf, _STEPS)
         except (EscapeError, ZenoError) as error:  # these can be the right answer
@@ -59,9 +61,11 @@ def _noting(problems: list[str]) -> Iterator[None]:
 
 def shapes(trial: _Trial) -> list[str]:
     methods, automaton = Methods(trial.automaton), trial.automaton
-    row = np.concatenate([automaton.initial.x, np.zeros(1 + 2 * len(drives_of(automaton)))])
+    row = np.concatenate([automaton.initial.x, np.zeros(1 + 3 * len(drives_of(automaton)))])
     problems: list[str] = []
-    for method in filter(None, [*methods.flows, *methods.levels, *methods.conditions, *methods.resets]):
+    for method in filter(
+        None, [*methods.flows, *methods.levels, *methods.constraints, *methods.conditions, *methods.resets]
+    ):
         with _noting(problems), contextlib.suppress(*DOMAIN_ERRORS):
             method(row)
     return problems
@@ -69,7 +73,9 @@ def shapes(trial: _Trial) -> list[str]:
 
 def purity(trial: _Trial) -> list[str]:
     automaton, problems = trial.automaton, []
-    parts: list[tuple[Any, str, str]] = [(mode, "flow", f"mode {name!r}") for name, mode in automaton.modes.items()]
+    parts: list[tuple[Any, str, str]] = [
+        (mode, method, f"mode {name!r}") for name, mode in automaton.modes.items() for method in ("flow", "constrain")
+    ]
     for index, transition in enumerate(automaton.transitions):
         place = describe_transition(automaton, index)
         parts += [

@@ -15,6 +15,7 @@ from ..core.results.result import draw
 from .marks import (
     INK,
     PHASE_COLOURS,
+    SLIDE,
     Axes,
     axes_or_new,
     dashed_arrow,
@@ -23,6 +24,7 @@ from .marks import (
     legend,
     phase_colourbar,
     plain,
+    shade_slides,
 )
 
 Variables = Sequence[str | int] | None
@@ -45,6 +47,8 @@ def _path(path: Path, ax: "Axes | None", variables: Variables = None, **style: A
         colour = draw_stretches(ax, one, **({"label": name} | dots | style))
         for before, after in jumps_between(one, is_periodic=False) if len(one) <= _MOST_ARROWS else ():
             dashed_arrow(ax, before, after, colour)
+    if path.settings["dense"]:
+        shade_slides(ax, path.slides)
     ax.set(xlabel="time", ylabel=", ".join(list(names.values())[:6]))
     legend(ax)
     return ax
@@ -62,6 +66,8 @@ def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None
     stretches = [(phases, x[:, plane]) for phases, x in cycle.stretches()]
     for phases, x in stretches:
         points = np.column_stack([phases, x])[:, -2:]
+        if cycle.sliding((phases[0] + phases[-1]) / 2):
+            ax.plot(*points.T, color=SLIDE, linewidth=13, solid_capstyle="butt", zorder=2.5, label="sliding")
         ax.plot(*points.T, color=INK, linewidth=3.8, zorder=3)  # an outline sets the cycle off from isochrons
         line = LineCollection(
             list(np.stack([points[:-1], points[1:]], axis=1)),
@@ -79,6 +85,8 @@ def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None
     for before, after in jumps_between(stretches, is_periodic=True):
         dashed_arrow(ax, before[-2:], np.append(before[0], after[1:])[-2:])
     ax.set(xlabel=names[-2], ylabel=names[-1])
+    if len(cycle.slides):
+        legend(ax)
     if colourbar:
         phase_colourbar(ax, cycle.period)
     return ax

@@ -14,6 +14,7 @@ Axes: TypeAlias = "matplotlib.axes.Axes"
 
 PHASE_COLOURS = "hsv"
 INK = "0.25"
+SLIDE = "0.87"
 
 
 def axes_or_new(ax: "Axes | None") -> Axes:
@@ -38,6 +39,15 @@ def jumps_between(stretches: Sequence[tuple[Array, Array]], is_periodic: bool) -
     size = np.ptp(np.concatenate(points), axis=0)[1:]
     pairs = zip(points, [*points[1:], *points[:is_periodic]], strict=False)
     return [(left[-1], right[0]) for left, right in pairs if np.any(np.abs(left[-1, 1:] - right[0, 1:]) > 1e-4 * size)]
+
+
+def shade_slides(ax: Axes, slides: Array) -> None:
+    """A band behind each slide, on an axis of time or phase. One too short to have a width is a line."""
+    if len(slides):
+        bars = list(zip(slides[:, 0], slides[:, 1] - slides[:, 0], strict=True))
+        ax.broken_barh(
+            bars, (0, 1), transform=ax.get_xaxis_transform(), color=SLIDE, linewidth=0.5, zorder=0, label="sliding"
+        )
 
 
 def mark_sides(ax: Axes, jumps: list[tuple[Array, Array]], colour: Any) -> None:

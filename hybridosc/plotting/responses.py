@@ -11,7 +11,17 @@ from ..core.arrays import wrap_signed
 from ..core.errors import SettingError, unknown_name
 from ..core.results.result import draw
 from .cycles import Variables, chosen, draw_cycle
-from .marks import Axes, axes_or_new, draw_stretches, jumps_between, legend, mark_sides, phase_scale, plain
+from .marks import (
+    Axes,
+    axes_or_new,
+    draw_stretches,
+    jumps_between,
+    legend,
+    mark_sides,
+    phase_scale,
+    plain,
+    shade_slides,
+)
 
 
 @draw.register(PhaseResponse)
@@ -33,6 +43,7 @@ def _response(prc: PhaseResponse, ax: "Axes | None", variables: Variables = None
         )
         if not is_direct:
             mark_sides(ax, jumps_between(one, is_periodic=True), colour)
+    shade_slides(ax, prc.cycle.slides)
     ax.set(xlabel="phase θ", ylabel=", ".join(labels.values()) if len(labels) <= 2 else "phase response Z")
     legend(ax)
     return ax

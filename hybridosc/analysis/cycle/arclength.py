@@ -121,7 +121,7 @@ class Stepper:
                 shift = 0.05 * (ahead - behind)
         place = track.curve.locate(shift % lap.period)
         scale = np.maximum(lap.section.scale, lap.high - lap.low)
-        section = section_through(lap.section.mode, track.curve.at(*place), track.curve.derivative().at(*place), scale)
+        section = section_through(track, int(place[0]), float(place[1]), scale)
         # The new plane may cut the orbit elsewhere too, so the window for the return must be narrow.
         anew = returns.lap(section, lap.period, 1e-4 * lap.period, 20 * lap.steps + 20_000)
         return anew if anew is not None and anew.gap < CLOSED else lap

@@ -58,7 +58,12 @@ class ReturnMap:
     def lap(self, section: Section, period: float, window: float, most_steps: float) -> Lap | None:
         """The turn that ends at the first crossing after `period - window`, or None if there is none."""
         run = self._run.start(
-            section.mode, section.point, magnitude=section.scale, section=section, keeps_sections=True
+            section.mode,
+            section.point,
+            magnitude=section.scale,
+            section=section,
+            keeps_sections=True,
+            latches=section.latches,
         )
         try:
             if not run.to_section(3 * period, after=period - window, most_steps=most_steps):

@@ -74,6 +74,8 @@ class Orbit:
                 "the model has changed since this cycle was found (an attribute, closure or global). "
                 "Run the analysis on the model itself, so that the cycle is found anew."
             )
+        if self.track.is_sliding.any():
+            system.allow_sliding()
         return system if forced is None else System(forced, self.engine, start, self.frozen_time, self.untraced_because)
 
 

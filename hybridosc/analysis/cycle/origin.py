@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...core.engine.track import Track
 from ...core.errors import ModelError
 from ...core.model.parts import Guard
+from ...core.system.methods import checked_level
 from ...core.system.system import System
 
 Place = tuple[int, float]  # a step, and a fraction of it
@@ -26,6 +27,9 @@ def find_origin(system: System, track: Track, scale: Array) -> Place:
     if (transitions >= 0).any():
         steps = track.events.steps[transitions == transitions[transitions >= 0].min()]
         return _after_longest_wait([(int(step) % len(track.curve), 0.0) for step in steps], track)
+    is_held = track.latches % 1 != 0
+    if len(ends := np.flatnonzero(np.any(np.roll(is_held, 1, axis=0) & ~is_held, axis=1))):
+        return _after_longest_wait([(int(step), 0.0) for step in ends], track)
     return _maximum(track, scale)
 
 
@@ -44,14 +48,16 @@ def _after_longest_wait(places: list[Place], track: Track) -> Place:
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    return high if function(low) * function(high) > 0 else brentq(function, low, high, xtol=1e-15)
+    return high if function(low) * function(high) > 0 else brentq(function, low, high, xtol=1e-15, maxiter=500)
 
 
 def _crossings(guard: Guard, track: Track) -> list[Place]:
     curve, count, junctions = track.curve, len(track.curve), track.junctions
-    levels = np.apply_along_axis(
-        lambda x: float(np.squeeze(guard.level(x))), 2, curve.at(np.arange(count)[:, None], _FRACTIONS)
-    )
+
+    def level(x: Array) -> float:
+        return float(checked_level(guard.level(x), 1, "the level of phase_origin")[0])
+
+    levels = np.apply_along_axis(level, 2, curve.at(np.arange(count)[:, None], _FRACTIONS))
     levels[np.abs(levels) <= 1e-10 * np.ptp(levels)] = 0
     is_joined = ~np.isin(np.arange(1, count + 1), junctions)
     levels[is_joined, -1] = np.roll(levels[:, 0], -1)[is_joined]
@@ -59,7 +65,7 @@ def _crossings(guard: Guard, track: Track) -> list[Place]:
     for direction in (guard.direction,) if guard.direction else (1, -1):
         before, after = direction * levels[:, :-1], direction * levels[:, 1:]
         for step, k in np.argwhere((before < 0) & (after >= 0)).tolist():
-            fraction = _root(lambda f, step=step: guard.level(curve.at(step, f)), *_FRACTIONS[k : k + 2])  # type: ignore[misc]
+            fraction = _root(lambda f, step=step: level(curve.at(step, f)), *_FRACTIONS[k : k + 2])  # type: ignore[misc]
             if guard.enabled(curve.at(step, fraction)):
                 is_at_event = k == len(_FRACTIONS) - 2 and after[step, k] == 0 and not is_joined[step]
                 places.add(((step + 1) % count, 0.0) if is_at_event else (step, fraction))
@@ -77,6 +83,7 @@ def _maximum(track: Track, scale: Array) -> Place:
         for step, k in np.argwhere((slopes[:, :-1] > 0) & (slopes[:, 1:] <= 0)).tolist()
     ]
     places += [(int(step), 0.0) for step in np.flatnonzero((np.roll(slopes[:, -1], 1) > 0) & (slopes[:, 0] <= 0))]
+    places = places or [(int(np.argmax(values[:, 0, variable])), 0.0)]  # it only ever jumps up
     heights = np.array([curve.at(*place)[variable] for place in places])
     highest = np.flatnonzero(heights >= heights.max() - 1e-9 * scale[variable])
     return _after_longest_wait([places[index] for index in highest], track)

@@ -116,7 +116,7 @@ def _rescaled(transient: Transient, lap: Lap) -> Section:
     if not is_alive.all():
         driven = driven_size(jacobian_at(transient.system, section.mode, section.point, scale)[1], scale, lap.period)
         scale = np.where(is_alive | (scale > 1e-3 * driven), scale, driven)
-    return Section(section.mode, section.point, section.normal / np.linalg.norm(section.normal * scale), scale)
+    return evolve(section, normal=section.normal / np.linalg.norm(section.normal * scale), scale=scale)
 
 
 def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: int, is_last: bool) -> bool:

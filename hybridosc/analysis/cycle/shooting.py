@@ -12,7 +12,7 @@ from ...core.derivatives.local import Derivatives
 from ...core.engine.run import Run
 from ...core.errors import NoCycleError, SettingError
 from ...core.model.automaton import Automaton, Engine, State, require_state
-from ...core.results.path import stretch_table
+from ...core.results.path import describe_slides, stretch_table
 from ...core.results.result import Result
 from ...core.simulation import require_tolerance
 from ...core.system.autonomy import settling_time
@@ -48,8 +48,17 @@ class LimitCycle(Result):
 
     @property
     def switch_phases(self) -> Array:
-        """The phases in [0, T) at which a transition fires or the flow jumps, in rising order."""
+        """The phases in [0, T) at which a transition fires, the flow jumps or a slide ends, in rising order."""
         return self._orbit.curve.break_phases
+
+    @property
+    def slides(self) -> Array:
+        """The phases at which each slide along a jump in the flow starts and ends, in shape (slides, 2)."""
+        return self._orbit.track.slides
+
+    def sliding(self, theta: ArrayLike, side: Side = "after") -> Any:
+        """Whether the motion slides at the phases `theta`."""
+        return self._orbit.track.is_sliding[self._orbit.curve.locate(theta, side)[0]]
 
     def __call__(self, theta: ArrayLike, side: Side = "after") -> Array:
         return self._orbit.curve(theta, side)
@@ -69,6 +78,7 @@ class LimitCycle(Result):
     def headline(self) -> str:
         phases = ", ".join(f"{phase:.9g}" for phase in self.switch_phases[:8]) + ", ..." * (len(self.switch_phases) > 8)
         lines = [f"period {self.period:#.11g}, " + (f"switches at phases {phases}" if phases else "no switches")]
+        lines += describe_slides(self.slides, "phase")
         if self._orbit.frozen_time:
             lines.append(
                 f"this is the motion after t = {self._orbit.frozen_time:.3g}, when the dependence on t is over"
@@ -81,7 +91,7 @@ class LimitCycle(Result):
         return stretch_table("phase", stretches, self.automaton.variables, modes)
 
     def data(self) -> dict[str, Any]:
-        return {"period": self.period, "switch_phases": self.switch_phases}
+        return {"period": self.period, "switch_phases": self.switch_phases, "slides": self.slides}
 
 
 def orbit_of(cycle: LimitCycle) -> Orbit:
@@ -141,7 +151,7 @@ def search(shooting: Shooting, system: System) -> tuple[System, Found]:
     """From the system's start. Gives the system with its clock stopped, too."""
     start, settled_at = system.start, settling_time(system)
     if shooting.transient is None and settled_at:
-        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x)
+        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x, takes_any_side=True)
         if not run.advance(settled_at, 10 * shooting.max_steps):
             raise NoCycleError(
                 f"the model depends on the time t until about t = {settled_at:.3g}, which is too far off to "
@@ -150,7 +160,7 @@ def search(shooting: Shooting, system: System) -> tuple[System, Found]:
         start = system.state(run.mode, run.x)
     system = system.frozen_at(settled_at)
     if shooting.transient:
-        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x)
+        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x, takes_any_side=True)
         run.advance(shooting.transient)
         start = system.state(run.mode, run.x)
     find = attractor if shooting.transient is None else from_guess

@@ -15,6 +15,7 @@ from ...core.system.system import System
 from .planes import section_through
 
 _TOLERANCE = 1e-10
+_SLIDING_APPEAL = 1e-2  # of a free stretch as long, for a section: a start beside a wall may never come back to it
 
 
 @frozen(eq=False)
@@ -70,7 +71,7 @@ class Transient:
         With a `share`, the section is put at once, that far along the way to the first event.
         """
         at_once = share is not None
-        scout = self._scout.start(self.mode, self.x, self.time)
+        scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
         _advance(scout, min(steps // 4, 2000), at_once)
         track = scout.track()
         step, fraction = quiet_point(track, share)
@@ -88,9 +89,9 @@ class Transient:
             self.largest = np.abs(ends).max(axis=(0, 1))
         scale = self._scale(mode, point, velocity, np.maximum(np.ptp(ends, axis=(0, 1)), self._spread))
 
-        section = section_through(mode, point, velocity, scale)
+        section = section_through(track, step, fraction, scale)
         began = track.curve.starts[step] + fraction * track.curve.widths[step]
-        run = self.run.start(mode, point, began, section=section, keeps_sections=True)
+        run = self.run.start(mode, point, began, section=section, keeps_sections=True, latches=section.latches)
         _advance(run, steps, at_once)
         if not at_once:
             self._note(run)
@@ -155,6 +156,7 @@ def quiet_point(track: Track, share: float | None) -> tuple[int, float]:
     elif ends[-2] <= count // 2:
         return count // 2 + int(np.argmax(curve.widths[count // 2 :])), 0.5
     else:
-        index = int(np.argmax(np.where(ends[1:] > count // 2, durations, 0)))
+        appeal = np.where(track.is_sliding[ends[:-1]], _SLIDING_APPEAL, 1) * durations
+        index = int(np.argmax(np.where(ends[1:] > count // 2, appeal, 0)))
     step, fraction = curve.locate(curve.edges[ends[index]] + durations[index] * (share or 0.5))
     return int(step), float(fraction)

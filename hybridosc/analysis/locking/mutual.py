@@ -8,7 +8,7 @@ from attrs import evolve, field, frozen
 from ...core.arrays import Array, positive
 from ...core.errors import ModelError, SettingError
 from ...core.model.automaton import Automaton, State, require_state
-from ...core.model.pair import Coupling, Pulse, coupled_pair, mode_name, pair_state, require_coupling
+from ...core.model.pair import Coupling, Pulse, coupled_pair, mode_name, pair_state, require_coupling, with_modes
 from ...core.periodic import PeriodicCurve, distinct_phases
 from ..base import Analysis, must_be, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
@@ -96,7 +96,7 @@ class MutualCoupling(Analysis):
     """Averages the coupling between the subject and `other` (by default its twin), to first order in `strength`.
 
     `coupling` acts on the subject, and `back` (by default the same) on the other. Each is a function
-    (own x, other's x) of what is added to dx/dt, or a `Pulse`.
+    of what is added to dx/dt, of (own x, other's x) or of (own mode, own x, other's mode, other's x); or a `Pulse`.
     """
 
     coupling: Coupling
@@ -164,12 +164,13 @@ def _interaction(
             lambda times, *_: np.zeros((len(times), len(coupling.kick))), np.array([0.0, 1.0]), np.zeros(0), impulses
         )
         return correlate(response, silence, (1, 1))
-    orbit = orbit_of(sender).curve
+    track, function = orbit_of(sender).track, with_modes(coupling)
+    own_names, names = (np.array(list(model.modes), dtype=object) for model in (response.automaton, sender.automaton))
 
-    def values(times: Array, _: Array, x: Array) -> Array:
-        pushes = np.array(
-            [coupling(*pair) for pair in zip(x, orbit.curve(times * sender.period), strict=True)], dtype=float
-        )
+    def values(times: Array, modes: Array, x: Array) -> Array:
+        step, fraction = track.curve.locate(times * sender.period)
+        arguments = zip(own_names[modes], x, names[track.modes[step]], track.curve.at(step, fraction), strict=True)
+        pushes = np.array([function(*each) for each in arguments], dtype=float)
         if not np.isfinite(pushes).all():
             raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
         return pushes

@@ -69,7 +69,7 @@ class PhaseMeter:
         shifts, remains = np.empty(basis.shape[1]), np.empty((basis.shape[1],) * 2)
 
         def follow(kick: Array | float) -> tuple[float, Array]:
-            return self._measure(run, section.mode, section.point + kick, radius, turns), run.x
+            return self._measure(run, section.mode, section.point + kick, section.latches, radius, turns), run.x
 
         unkicked, centre = follow(0.0)
         for k, direction in enumerate(basis.T * section.scale):
@@ -90,13 +90,13 @@ class PhaseMeter:
     def new_run(self) -> Run:
         return Run(self.system, self.tolerance)
 
-    def measure(self, run: Run, mode: int, x: Array) -> float:
-        """The phase of one state, or NaN if it does not come to the cycle."""
-        return self._measure(run, mode, x, self.radius, 1)
+    def measure(self, run: Run, mode: int, x: Array, latches: Array | None = None) -> float:
+        """The phase of one state, or NaN if it does not come to the cycle. `latches` are as in `Run.start`."""
+        return self._measure(run, mode, x, latches, self.radius, 1)
 
-    def _measure(self, run: Run, mode: int, x: Array, radius: float, turns: int) -> float:
+    def _measure(self, run: Run, mode: int, x: Array, latches: Array | None, radius: float, turns: int) -> float:
         section, periods = self.section, self.patience + turns
-        run.start(mode, x, magnitude=section.scale, section=section)
+        run.start(mode, x, magnitude=section.scale, section=section, latches=latches)
         try:
             most_steps = periods * (20 * self.steps_per_period + 5000 * run.system.is_traced)
             if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, Side, counting, finite_array, positive, read_only
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
-from ...core.derivatives.saltation import require_any_order
+from ...core.derivatives.saltation import saltations
 from ...core.periodic import PeriodicCurve
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
+from .held import warn_of_kept_pushes
 from .kicks import Kicker
 from .phase_response import PhaseResponse
 
@@ -105,7 +106,7 @@ class DirectPRC(Analysis):
         # Only to refuse an orbit whose phase has no gradient.
         derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale, uses_supplied=False)
         closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
-        require_any_order(derivatives, orbit.track)
+        saltations(derivatives, orbit.track)
 
         kicker = Kicker.of(cycle, self.kick)
         values, rates = kicker.measure(np.append(phases, cycle.switch_phases), "after", self.executor)
@@ -114,12 +115,14 @@ class DirectPRC(Analysis):
         allowance = np.fmax(1, np.abs(rates) @ np.fmax(np.abs(values).max(axis=0), 1e-2 * cycle.period / orbit.scale))
         drift = float(np.nanmax(np.abs(np.sum(values * rates, axis=1) - 1) / allowance))
         require_small({"normalisation (Z·F = 1)": drift}, _LIMIT, "Try another size of kick.")
+        after = values[len(phases) :]
+        warn_of_kept_pushes(derivatives, orbit, after)
         return DirectResponse(
             automaton=cycle.automaton,
             cycle=cycle,
             phases=phases,
             values=read_only(values[: len(phases)]),
-            after_switches=values[len(phases) :],
+            after_switches=after,
             before_switches=before,
             engine=cycle.engine,
             settings=settings_of(self),

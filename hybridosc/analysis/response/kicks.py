@@ -38,12 +38,13 @@ class Kicker:
         """A variable's swing can be far below what it takes to move the phase, so grow its kick until that shows."""
         meter, track, sizes, run = self.meter, self.orbit.track, self.sizes.copy(), self.meter.new_run()
         steps, _ = track.curve.locate(meter.period * np.array([0.17, 0.54, 0.83]))
-        places = [(int(track.modes[step]), track.curve.at(step, 0.5)) for step in steps]
+        places = [(int(track.modes[step]), track.curve.at(step, 0.5), track.latches[step]) for step in steps]
         unkicked = [meter.measure(run, *place) for place in places]
 
         def is_silent(kick: Array) -> bool:
             shifts = (
-                meter.measure(run, mode, x + kick) - phase for (mode, x), phase in zip(places, unkicked, strict=True)
+                meter.measure(run, mode, x + kick, latches) - phase
+                for (mode, x, latches), phase in zip(places, unkicked, strict=True)
             )
             return all(abs(wrap_signed(shift, meter.period)) < 1e-6 * meter.period for shift in shifts)
 
@@ -69,14 +70,15 @@ class Kicker:
             rows_along(self.meter.system, self.orbit.track, step, fraction),
         )
         n, period = len(self.sizes), self.meter.period
-        unkicked = self.meter.measure(run, mode, row[:n])
+        measure = partial(self.meter.measure, run, mode, latches=self.orbit.track.latches[step])
+        unkicked = measure(row[:n])
         (inside,) = rows_along(self.meter.system, self.orbit.track, step, 0.5)
 
         def slope(variable: int) -> float:
             size, least = 10 * self.sizes[variable], 1e-11 * self.orbit.scale[variable]
             while (size := size / 10) > least:
                 for kicks in self._clear_kicks(mode, row, inside, variable, size):
-                    phases = [self.meter.measure(run, mode, row[:n] + kick * np.eye(n)[variable]) for kick in kicks]
+                    phases = [measure(row[:n] + kick * np.eye(n)[variable]) for kick in kicks]
                     shifts = wrap_signed(np.array(phases) - unkicked, period)
                     if is_linear(kicks, shifts, period):
                         return slope_at_zero(kicks, shifts)
@@ -91,7 +93,8 @@ class Kicker:
 
     def _clear_kicks(self, mode: int, row: Array, inside: Array, variable: int, size: float) -> Iterator[Array]:
         """The pairs of kicks that take the state across no guard or switch. `inside` is the middle of its step."""
-        levels = self.meter.system.program.levels[mode]
+        program = self.meter.system.program
+        levels = program.levels[mode]
         # A surface that is left along a tangent is still within rounding, and the way ahead tells the side.
         here, ahead = levels(np.array([row, inside]))
         is_on = np.abs(here) < _TANGENT * np.abs(ahead)
@@ -99,6 +102,8 @@ class Kicker:
         for kicks in size * np.array(STENCILS):
             rows = np.array([row, row])
             rows[:, variable] += kicks
+            for settle in filter(None, (program.retractions.get(mode), program.constraints[mode])):
+                rows[:, : len(self.sizes)] = settle(rows)
             if not np.any((levels(rows) - zero) * sides < 0):
                 yield kicks
 

@@ -1,4 +1,4 @@
-"""The phase response Z, however it was obtained."""
+"""The phase response Z, however it was obtained, and the analysis that gives it by default."""
 
 from abc import abstractmethod
 from typing import Any
@@ -10,7 +10,9 @@ from ...core.arrays import Array, Side
 from ...core.periodic import PeriodicCurve
 from ...core.results.path import stretch_table
 from ...core.results.result import Result
+from ..base import Analysis, settings_of
 from ..cycle.shooting import LimitCycle
+from .adjoint import solve_adjoint
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -22,8 +24,6 @@ class PhaseResponse(Result):
     @classmethod
     def of(cls, subject: Any) -> "PhaseResponse":
         """The phase response behind a result, or that of an automaton or a cycle as `AdjointPRC()` finds it."""
-        from .adjoint import AdjointPRC
-
         response = getattr(subject, "prc", subject)
         return response if isinstance(response, PhaseResponse) else AdjointPRC().run(subject)
 
@@ -55,3 +55,32 @@ class PhaseResponse(Result):
 
 def curve_of(response: PhaseResponse) -> PeriodicCurve:
     return response._curve()
+
+
+@frozen(kw_only=True, eq=False, repr=False, slots=False)
+class AdjointResponse(PhaseResponse):
+    _solution: PeriodicCurve
+
+    def _curve(self) -> PeriodicCurve:
+        return self._solution
+
+
+@frozen
+class AdjointPRC(Analysis):
+    """Solves Z' = -DFᵀ Z between switches and Z(before) = Cᵀ Z(after) at each, with Z·F = 1.
+
+    One backward pass from the monodromy matrix's left eigenvector is periodic already, and no saltation
+    matrix C is inverted. Z is normalised once, so the drift of Z·F is a true check.
+    """
+
+    def run(self, subject: Any) -> PhaseResponse:
+        cycle = LimitCycle.of(subject)
+        solution, residuals = solve_adjoint(cycle)
+        return AdjointResponse(
+            automaton=cycle.automaton,
+            cycle=cycle,
+            solution=solution,
+            engine=cycle.engine,
+            settings=settings_of(self),
+            residuals=residuals,
+        )

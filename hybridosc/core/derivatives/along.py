@@ -9,6 +9,9 @@ from ..engine.track import Track
 from ..system.functions import Function
 from ..system.system import System
 
+SLIGHT_JUMP = 1e-6  # of the speed: a root, as in finite-time control, leaves nearly so much at its level's rounding
+_NO_JUMP = 1e-9  # of the speed: the two sides of a continuous flow, at a state that is on its switch to rounding
+
 
 def rows_along(system: System, track: Track, step: Array | int, fraction: Array | float) -> Array:
     step, fraction = (part.ravel() for part in np.broadcast_arrays(step, fraction))
@@ -25,11 +28,18 @@ def rates_along(system: System, track: Track, step: Array, fraction: Array | flo
     return rates
 
 
-def switching_steps(system: System, track: Track, scale: Array) -> Array:
-    """The steps of a closed track that begin with a transition, or with a jump in the flow."""
+def flow_jumps(system: System, track: Track, scale: Array) -> Array:
+    """By how much the flow jumps at each junction of a closed track, as a share of its speed."""
     junctions = track.junctions
     before, after = rates_along(system, track, junctions - 1, 1.0), rates_along(system, track, junctions, 0.0)
-    speed = np.maximum(np.abs(before / scale).max(axis=1), 1 / track.duration)
-    is_transition = system.transition_of[track.events.watchers] >= 0
-    flow_jumps = np.abs((after - before) / scale).max(axis=1) > 1e-9 * speed
-    return junctions[flow_jumps | np.isin(junctions, track.events.steps[is_transition])]
+    return np.abs((after - before) / scale).max(axis=1) / np.maximum(
+        np.abs(before / scale).max(axis=1), 1 / track.duration
+    )
+
+
+def switching_steps(system: System, track: Track, scale: Array) -> Array:
+    """The steps of a closed track that begin with a transition, a jump in the flow, or an end of a slide."""
+    junctions, is_held = track.junctions, track.latches % 1 != 0
+    is_transition = np.isin(junctions, track.events.steps[system.transition_of[track.events.watchers] >= 0])
+    changes_hold = np.any(is_held[junctions - 1] != is_held[junctions % len(is_held)], axis=1)
+    return junctions[(flow_jumps(system, track, scale) > _NO_JUMP) | is_transition | changes_hold]

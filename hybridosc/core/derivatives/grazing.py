@@ -12,12 +12,14 @@ from ..arrays import Array
 from ..engine.track import Track
 from ..errors import GrazingError, GrazingWarning
 from ..system.watchers import Kind, Watcher
-from .along import rows_along, switching_steps
+from .along import SLIGHT_JUMP, flow_jumps, rows_along
 from .local import Derivatives
+from .surfaces import Distance
 
 TANGENT = 1e-9
 NEARLY_TANGENT = 1e-4
 _SAMPLES = 16
+_LEAST_SLOPE = 1e-2  # of a level's range over the variables' sizes; a flatter level is small without being near
 
 
 @frozen
@@ -66,32 +68,37 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     levels: Array = np.full((len(track.curve), _SAMPLES, function.size), np.nan)
     levels[steps] = function(rows).reshape(len(steps), _SAMPLES, -1)
     levels = np.where(np.isinf(levels), np.nan, levels).reshape(-1, function.size)
-    spreads = np.fmax.reduce(levels) - np.fmin.reduce(levels)
     natural = np.abs(function.jacobian(rows[[len(rows) // 2]], derivatives.scale)[0]) @ derivatives.scale
-    switches = switching_steps(system, track, derivatives.scale)
+    jumps = track.junctions[~(flow_jumps(system, track, derivatives.scale) <= SLIGHT_JUMP)]
     for index, watcher in enumerate(system.watchers):
         if watcher.mode != mode or watcher.kind in (Kind.SECTION, Kind.HINT):
             continue
-        spread = spreads[watcher.column]
+        # While a switch holds the state its level tells when the slide ends, and the flow has no jump there.
+        is_held = np.zeros(len(track.curve), bool)
+        if watcher.can_slide:
+            is_held = track.latches[:, np.searchsorted(system.latch_slots, watcher.slot)] % 1 != 0
+        values = np.where(np.repeat(is_held, _SAMPLES), np.nan, levels[:, watcher.column])
+        spread = np.fmax.reduce(values) - np.fmin.reduce(values)
         if not spread > 1e-9 * natural[watcher.column]:  # constant, as along a sliding mode
             continue
-        fired = (track.events.watchers == index) & ~track.events.by_jump & np.isin(track.events.steps, switches)
-        for junction in track.events.steps[fired]:
+        fired = (track.events.watchers == index) & ~track.events.by_jump & ~is_held[track.events.steps - 1]
+        for junction in track.events.steps[fired & (np.isin(track.events.steps, jumps) | (watcher.kind == Kind.GUARD))]:
             yield _crossing(derivatives, track, watcher, junction, spread)
-        yield from _near_misses(derivatives, track, watcher, levels[:, watcher.column], spread)
+        yield from _near_misses(derivatives, track, watcher, values, spread)
 
 
 def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction: int, spread: float) -> Approach:
     system, count = derivatives.system, len(track.curve)
-    last, levels = (junction - 1) % count, system.program.levels[watcher.mode]
+    last = (junction - 1) % count
     (row,) = rows_along(system, track, last, 1.0)
-    level_now = levels.at(row)[watcher.column]
+    level = derivatives.level(watcher, row)
+    level_now, spread = level.at(row)[0], 1.0 if isinstance(level, Distance) else spread
     # The last steps may be slivers, too short to show any curvature, so go back until the level has moved.
     lapse = 0.0
     for step in ((last - np.arange(count)) % count).tolist():
         lapse += track.curve.widths[step]
-        level_then = levels(rows_along(system, track, step, 0.0))[0, watcher.column]
-        if abs(level_then - level_now) > 1e-6 * spread or step in track.junctions:
+        level_then = level(rows_along(system, track, step, 0.0))[0, 0]
+        if not abs(level_then - level_now) <= 1e-6 * spread or step in track.junctions:
             break
     rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
     bend = abs(level_then - level_now + rate * lapse)
@@ -124,7 +131,9 @@ def _near_misses(
             bounds=(-1 / _SAMPLES, 1 / _SAMPLES),
             options={"xatol": 1e-8},
         )
-        row, margin = row_at(centre + turn.x), abs(turn.fun) / spread
+        row = row_at(centre + turn.x)
+        slope = np.abs(function.jacobian(row[None], derivatives.scale)[0, watcher.column]) @ derivatives.scale
+        margin = abs(turn.fun) / (slope / _LEAST_SLOPE if 0 < slope < _LEAST_SLOPE * spread else spread)
         if condition is not None and not condition.at(row)[0]:
             continue
         if watcher.kind == Kind.GUARD or _would_jump(derivatives, watcher, row, side, margin):

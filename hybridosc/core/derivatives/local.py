@@ -9,9 +9,11 @@ from ..arrays import Array
 from ..engine.track import Track
 from ..errors import ModelError
 from ..model.parts import Guard, Mode, Reset, overrides
+from ..system.functions import Function
 from ..system.system import System
 from ..system.watchers import Kind, Watcher
 from .along import rows_along
+from .surfaces import Column, Distance, with_slope
 
 _SHARES = np.linspace(0.1, 0.9, 5)  # of the steps in a mode, where a supplied Jacobian is checked
 
@@ -24,12 +26,18 @@ class Derivatives:
         self._uses_supplied = uses_supplied
         self.scale = scale
         modes = enumerate(system.automaton.modes.values())
-        self.supplied = {mode: part for mode, part in modes if overrides(part, Mode, "jacobian")}
+        self._supplied = {mode: part for mode, part in modes if overrides(part, Mode, "jacobian")}
+
+    @property
+    def supplied(self) -> dict[int, Mode]:
+        """The modes whose own Jacobian is used. It is not that of a flow that slides, or is kept to a constraint."""
+        program = self.system.program
+        return {k: part for k, part in self._supplied.items() if program.flows[k] not in program.written}
 
     @property
     def has_supplied(self) -> bool:
         """Whether any derivative is the user's own."""
-        return bool(self.supplied) or any(
+        return bool(self._supplied) or any(
             overrides(t.guard, Guard, "gradient") or (t.reset is not None and overrides(t.reset, Reset, "jacobian"))
             for t in self.system.automaton.transitions
         )
@@ -50,17 +58,38 @@ class Derivatives:
     def _place(self, mode: int) -> str:
         return f"{type(self.supplied[mode]).__name__}.jacobian of mode {self.system.mode_names[mode]!r}"
 
+    def level(self, watcher: Watcher, row: Array) -> Function:
+        """The watcher's level, in a form that has a slope at this row on its surface."""
+        return with_slope(Column(self.system.program.levels[watcher.mode], watcher.column), row, self.scale)
+
     def of_level(self, watcher: Watcher, row: Array) -> Array:
-        worked_out = self.system.program.levels[watcher.mode].jacobian(row[None], self.scale)[0, watcher.column]
-        if watcher.kind != Kind.GUARD:
+        level, program = self.level(watcher, row), self.system.program
+        worked_out = level.jacobian(row[None], self.scale)[0, 0]
+        if watcher.kind != Kind.GUARD or isinstance(level, Distance):
             return worked_out
         guard = self.system.automaton.transitions[watcher.transition].guard
         if not (self._uses_supplied and overrides(guard, Guard, "gradient")):
             return worked_out
         place = f"the gradient of {self.system.describe(watcher)}"
         supplied = self._call(guard.gradient, row[None], self.scale.shape, place)
-        self._compare(supplied[:, None], worked_out[None, None], np.ones(1), row[None], place)
-        return supplied[0]
+        written = Column(program.as_written(program.levels[watcher.mode]), watcher.column)
+        expected = written.jacobian(row[None], self.scale)
+        self._compare(supplied[:, None], expected, np.ones(1), row[None], place)
+        return supplied[0] if np.array_equal(expected[0, 0], worked_out) else worked_out
+
+    def is_held(self, mode: int, latches: Array) -> bool:
+        return self.system.program.constraints[mode] is not None or bool(np.any(latches % 1))
+
+    def of_constraint(self, mode: int, rows: Array) -> Array:
+        constraint = self.system.program.constraints[mode]
+        return np.eye(len(self.scale))[None] if constraint is None else constraint.jacobian(rows, self.scale)
+
+    def of_settling(self, mode: int, rows: Array) -> Array:
+        """What is left of a small kick at each row, once the surfaces that hold the state have taken their part."""
+        matrices, retraction = self.of_constraint(mode, rows), self.system.program.retractions.get(mode)
+        if retraction is not None and np.any(rows[:, self.system.latch_slots] % 1):
+            return matrices @ retraction.jacobian(rows, self.scale)
+        return matrices
 
     def of_reset(self, watcher: Watcher, row: Array) -> Array:
         function = self.system.program.resets[watcher.transition]

@@ -11,7 +11,7 @@ from .along import rates_along
 from .hidden_jumps import require_no_hidden_jump
 from .local import Derivatives
 from .propagation import TOLERANCES, Sweep
-from .saltation import saltations
+from .saltation import saltations, settling_at
 
 
 @frozen(eq=False)
@@ -32,7 +32,9 @@ class Monodromy:
         require_no_hidden_jump(derivatives.system, track)
         scale, jumps = derivatives.scale, saltations(derivatives, track)
         with np.errstate(all="ignore"):
-            matrix = Sweep(derivatives, track, jumps, np.diag(scale), tolerance).end / scale
+            matrix = (
+                Sweep(derivatives, track, jumps, settling_at(derivatives, track, 0, 0.0) * scale, tolerance).end / scale
+            )
         if not np.abs(matrix * scale / scale[:, None]).max() < 1e100:
             raise AccuracyError("the monodromy matrix overflows: the orbit is too unstable to be linearised")
         unitless = matrix * scale / scale[:, None]

@@ -1,7 +1,10 @@
 """Saltation matrices: how an event maps small deviations, the shift in its time included.
 
-C = DΦ (I - F⁻ nᵀ / n·F⁻) + F⁺ nᵀ / n·F⁻, with n the guard's gradient.
+C = DΦ (I - F⁻ nᵀ / n·F⁻) + F⁺ nᵀ / n·F⁻, with n the guard's gradient. Where surfaces hold the state, what they take up
+of a deviation is taken out on both sides.
 """
+
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -10,7 +13,11 @@ from ..arrays import Array
 from ..engine.track import Track
 from ..errors import EventOrderError, GrazingError
 from ..system.watchers import Kind, Watcher
+from .along import SLIGHT_JUMP, rows_along
 from .local import Derivatives
+from .surfaces import has_corner, tangents
+
+_LEAP = 1e-6  # of a variable's size: an event this far from the end of the last step came after a blow-up
 
 
 @frozen(eq=False)
@@ -26,16 +33,22 @@ def saltations(derivatives: Derivatives, track: Track) -> dict[int, Array]:
     matrices = {}
     for junction in track.junctions.tolist():
         meeting = _Meeting(derivatives, track, [junction])
-        matrices[junction % len(track.curve)] = meeting.replay(meeting.crossings)[0]
-    require_any_order(derivatives, track)
-    return matrices
-
-
-def require_any_order(derivatives: Derivatives, track: Track) -> None:
-    """Refuse simultaneous events whose order changes the derivative."""
+        meeting.require_no_corner()
+        step = junction % len(track.curve)
+        matrices[step] = (
+            settling_at(derivatives, track, step, 0.0) @ meeting.replay(meeting.crossings)[0] @ meeting.settling
+        )
     for junctions in _simultaneous(track, derivatives.scale):
         if np.isin(track.events.steps, junctions).sum() > 1:
             _Meeting(derivatives, track, junctions).require_any_order()
+    return matrices
+
+
+def settling_at(derivatives: Derivatives, track: Track, step: int, fraction: float) -> Array:
+    """The matrix that puts a deviation at a point of a track back on the surfaces that hold the state there."""
+    if not derivatives.is_held(track.modes[step], track.latches[step]):
+        return np.eye(derivatives.system.size)
+    return derivatives.of_settling(track.modes[step], rows_along(derivatives.system, track, step, fraction))[0]
 
 
 def _simultaneous(track: Track, scale: Array) -> list[list[int]]:
@@ -65,10 +78,15 @@ class _Meeting:
         entries = np.concatenate([np.flatnonzero(track.events.steps == junction) for junction in junctions])
         self.mode = int(track.modes[junctions[0] - 1])
         (self.row,) = self.system.rows(track.events.before[entries[:1]], track.latches[junctions[0] - 1])
-        if not np.isfinite(self.system.program.flows[self.mode].at(self.row)).all():  # it ends at its guard
+        (end,) = rows_along(self.system, track, junctions[0] - 1, 1.0)
+        has_leapt = np.any(np.abs(end - self.row)[: len(self.scale)] > _LEAP * self.scale)
+        flow = self.system.program.flows[self.mode]
+        if not (has_leapt or np.isfinite(flow.at(self.row)).all()):  # it ends at its guard
             self.row[: self.system.size] -= (
                 1e-15 * self.scale * np.sign(track.curve.derivative().at(junctions[0] - 1, 1.0))
             )
+        self.arriving = flow.at(end if has_leapt else self.row)
+        self.settling = settling_at(derivatives, track, junctions[0] - 1, 1.0)
         self.final_latches = track.latches[junctions[-1] % len(track.curve)]
         self.crossings: list[_Crossing] = []
         for entry in entries:
@@ -94,7 +112,7 @@ class _Meeting:
         for position, crossing in enumerate(crossings):
             if abs(crossing.normal @ (row[:n] - self.row[:n])) > 1e-7 * np.abs(crossing.normal) @ self.scale:
                 raise self._order_error()  # an earlier reset took the state off this surface
-            rates_before, jump = system.program.flows[mode].at(row), np.eye(n)
+            rates_before, jump = system.program.flows[mode].at(row) if position else self.arriving, np.eye(n)
             for watcher in crossing.watchers:
                 if watcher.kind == Kind.GUARD:
                     watcher = self._counterpart(watcher, mode)
@@ -102,6 +120,9 @@ class _Meeting:
                     if (reset := system.program.resets[watcher.transition]) is not None:
                         row[:n] = reset.at(row)
                     mode = system.target(watcher.transition)
+                    if (constraint := system.program.constraints[mode]) is not None:
+                        jump = self.derivatives.of_constraint(mode, row[None])[0] @ jump
+                        row[:n] = constraint.at(row)
             waiting = [w.slot for later in crossings[position + 1 :] for w in later.watchers if w.slot >= 0]
             row[system.latch_slots] = self.final_latches
             row[waiting] = self.row[waiting]
@@ -133,6 +154,41 @@ class _Meeting:
             if is_candidate and surfaces[other.transition].number == surfaces[watcher.transition].number:
                 return other
         raise self._order_error()
+
+    def require_no_corner(self) -> None:
+        """Refuse an event that neighbouring orbits meet in different ways, however near they are."""
+        program, scale = self.system.program, self.scale
+        for crossing in self.crossings:
+            watcher, steepness = crossing.watchers[0], np.abs(crossing.normal) @ scale
+            if (
+                not 0 < steepness < np.inf
+                or watcher.mode != self.mode
+                or self.row[watcher.slot] % 1 * watcher.can_slide
+            ):
+                continue
+            along = tangents(crossing.normal, scale)
+            along = along @ self.settling.T  # what a surface takes up never comes here
+            onwards = np.sign(crossing.normal @ self.arriving) * scale * np.sign(crossing.normal)
+            along -= np.outer(along @ crossing.normal, self.arriving) / (crossing.normal @ self.arriving or np.inf)
+            parts: list[tuple[str, Any, Any]] = [("its surface", self.derivatives.level(watcher, self.row), steepness)]
+            if watcher.kind == Kind.GUARD:
+                parts += [("its reset", program.resets[watcher.transition], scale)]
+                parts += [("its condition", program.conditions[watcher.transition], 1.0)]
+            elif not self._changes_the_flow():
+                continue
+            for name, function, size in parts:
+                if function is not None and has_corner(function, self.row, along, onwards, size):
+                    raise GrazingError(
+                        f"the orbit meets {self.system.describe(watcher)} at a corner or jump of {name}, "
+                        f"{self.system.where(self.mode, self.row)}, as at a tie in a max or on the edge of an if. "
+                        "The derivative is one-sided there. Move a parameter to take the orbit off the corner."
+                    )
+
+    def _changes_the_flow(self) -> bool:
+        row = self.row.copy()
+        row[self.system.latch_slots] = self.final_latches
+        jump = (self.system.program.flows[self.mode].at(row) - self.arriving) / self.scale
+        return bool(np.abs(jump).max() > SLIGHT_JUMP * np.abs(self.arriving / self.scale).max())
 
     def require_any_order(self) -> None:
         crossings = self.crossings

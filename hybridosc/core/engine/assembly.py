@@ -42,9 +42,14 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     )
     watch.stage_levels, watch.samples = zeros(layout.STAGES, most), zeros(layout.SAMPLES, most)
     watch.here, watch.there, watch.centre = (zeros(most) for _ in range(3))
-    watch.turned_back = w.section.mode = NOTHING
+    program, slides = system.program, w.slides
+    watch.features = zeros(layout.FEATURE_SAMPLES, max((f.size for f, *_ in program.features.values()), default=0))
+    slides.here, slides.nudged, slides.trial = zeros(3, max((f.size for f in program.level_rates.values()), default=0))
+    slides.inputs, slides.levels, slides.flows = zeros(width), zeros(2, most), zeros(4, n)
+    watch.sunk = w.section.mode = NOTHING
     w.section.point, w.section.normal, w.section.scale = np.zeros((3, n))
     _fill_watchers(w, system, pointers)
+    point_to_modes(w, system, pointers)
     _fill_forcings(w, system)
 
     logs.keeps_steps, logs.latch_slots = keeps_steps, system.latch_slots
@@ -57,20 +62,38 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     sampler.low, sampler.high = np.full(n, np.inf), np.full(n, -np.inf)
 
 
+def point_to_modes(w: Workspace, system: System, pointer_to: Pointers) -> None:
+    program = system.program
+    pointer_to.keep(program)
+    for index, mode in enumerate(w.watch.modes):
+        features, mode["exponents"], mode["angles"] = program.features.get(index, (None, 0, 0))
+        mode["feature_count"] = features.size if features else 0
+        functions = {
+            "flow": program.flows[index],
+            "levels": program.levels[index],
+            "constraint": program.constraints[index],
+            "retraction": program.retractions.get(index),
+            "rates": program.level_rates.get(index),
+            "features": features,
+        }
+        for name, function in functions.items():
+            mode[name], mode[f"{name}_data"] = pointer_to(function)
+
+
 def _fill_watchers(w: Workspace, system: System, pointer_to: Pointers) -> None:
     program = system.program
     for index, (watcher, row) in enumerate(zip(system.watchers, w.watch.watchers, strict=True)):
         row["kind"], row["slot"], row["fired_group"] = watcher.kind, watcher.slot, _NEVER
+        row["number"], row["can_slide"] = watcher.number, watcher.can_slide
         if watcher.kind != Kind.GUARD:
             row["direction"] = _DIRECTIONS[watcher.kind]
         if watcher.kind == Kind.SECTION:  # the last of its mode
             mode = w.watch.modes[watcher.mode]
             mode["first"], mode["count"] = index - watcher.column, watcher.column
             mode["guards"] = len(system.methods.exits[watcher.mode])
-            mode["flow"], mode["flow_data"] = pointer_to(program.flows[watcher.mode])
-            mode["levels"], mode["levels_data"] = pointer_to(program.levels[watcher.mode])
         elif watcher.kind == Kind.GUARD:
-            guard, surface = system.automaton.transitions[watcher.transition].guard, system.surfaces[watcher.transition]
+            transition, surface = system.automaton.transitions[watcher.transition], system.surfaces[watcher.transition]
+            guard, row["sends_pulse"] = transition.guard, transition.reset is not None and transition.reset._sends_pulse
             row["direction"], row["catches_jumps"], row["unit"] = (
                 guard.direction,
                 guard.catches_jumps,
@@ -84,10 +107,10 @@ def _fill_watchers(w: Workspace, system: System, pointer_to: Pointers) -> None:
 
 
 def _fill_forcings(w: Workspace, system: System) -> None:
-    total = sum(len(edges) - 1 for edges in system.clock_edges.values())
+    total = sum(len(edges) - 1 for edges in system.stops)
     drives, pieces = zeros(len(system.drives), dtype=layout.DRIVE), np.zeros(total, layout.PIECE)
     kicks, first = np.zeros((total, system.size)), 0
-    for k, (drive, (clock, edges)) in enumerate(zip(system.drives, system.clock_edges.items(), strict=True)):
+    for k, (drive, clock, edges) in enumerate(zip(system.drives, system.clock_edges, system.stops, strict=True)):
         rows = slice(first, first + len(edges) - 1)
         drives[k]["clock"], drives[k]["first"], drives[k]["count"] = clock, first, len(edges) - 1
         drives[k]["period"] = drive.period or edges[-1]

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..arrays import EPSILON
-from ..errors import EscapeError, ModelError, TraceMismatch, ZenoError
+from ..errors import EscapeError, HybridOscWarning, ModelError, TraceMismatch, ZenoError
 from ..kernel.workspace import Status, Workspace
 from ..system.fidelity import own_error
 from ..system.system import System
 from ..system.watchers import Kind
 from .callbacks import Pointers
 
-_SLIDING = "If the motion should slide along the surface or rest on it, write that as a mode of its own."
+_SLIDING = "If the motion should slide along the surface or rest on it, write that as a mode with a `constrain`."
 _RUNAWAY = 1e100  # a rate that no model has, but on its way to infinity
 _LATELY = 8  # groups of events, whose guards are named as taking part in a pile-up
 _NEAR = np.append(0, np.outer(EPSILON * 10.0 ** np.arange(9), [1, -1]))  # of its size: how far off the fault may lie
@@ -25,6 +25,17 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
     status, culprit = w.control.status, system.watchers[w.control.culprit]
     if status in (Status.PILED_UP, Status.STICKING):
         return _zeno(system, w)
+    if status == Status.REPELLED:
+        return ModelError(
+            f"the motion is not unique {place}: the state is on the surface of {system.describe(culprit)}, and both "
+            "sides push away from it (a repelling surface, where sliding has no meaning). Start to one side of it."
+        )
+    if status == Status.TANGLED:
+        return ModelError(
+            f"sliding may not be unique {place}: the state is held on the intersection of two switches inside the flow, "
+            "and they act on each other. Several can hold at once only if each acts on its own variable. "
+            "Write this motion as a mode with a `constrain`."
+        )
     if status == Status.ESCAPED or (status == Status.STUCK and not np.abs(rates).max() < _RUNAWAY):
         fastest = system.automaton.variables[np.argmax(np.abs(w.state.x if status == Status.ESCAPED else rates))]
         return EscapeError(
@@ -72,6 +83,20 @@ def _zeno(system: System, w: Workspace) -> ZenoError:
 
 
 def chattering(system: System, w: Workspace) -> ZenoError:
-    error = ZenoError(f"the state chatters on a jump hidden inside the flow {_place(system, w)}. {_SLIDING}")
+    error = ZenoError(
+        f"the state chatters on a jump hidden inside the flow {_place(system, w)}. It would slide along that by itself "
+        f"on the native engine, which is not in use: {system.untraced_because}. {_SLIDING}"
+    )
     error.time = w.clock.t
     return error
+
+
+def sinking(system: System, w: Workspace) -> HybridOscWarning:
+    if w.watch.has_sunk_from_rest:
+        what = "the state lay at rest on its surface and then moved off, perhaps through it"
+    else:
+        what = "the flow turned back on its surface just as the mode was entered"
+    return HybridOscWarning(
+        f"{system.describe(system.watchers[w.watch.sunk])} has direction 0, and {what}. It was not fired. "
+        f"{_SLIDING} If not, give the guard a direction."
+    )

@@ -6,18 +6,18 @@ import time
 import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import HybridOscWarning
 from ..kernel.loading import entry_point
 from ..kernel.workspace import NOTHING, Status, Workspace
 from ..system.system import System
-from .assembly import LOG_ROWS, assemble
+from .assembly import LOG_ROWS, assemble, point_to_modes
 from .callbacks import Pointers
 from .checking import check_samples, resume_sampling
-from .failures import chattering, failure
+from .failures import chattering, failure, sinking
 from .headway import Headway
 from .report import EngineReport
 from .scipy_stepper import ScipyStepper
@@ -39,6 +39,13 @@ _VARIABLES_PER_STEP = 3
 _PYTHON_STEP, _SCIPY_STEP = 24, 25
 
 
+def _allow_sliding(system: System, w: Workspace, pointers: Pointers, _: int) -> None:
+    system.allow_sliding()
+    point_to_modes(w, system, pointers)
+    if system.engine != "scipy":
+        w.implicit.step = 0  # so that it is set up anew, for other Jacobians
+
+
 class Run:
     """One workspace, to be started any number of times. Not for use by two threads at once."""
 
@@ -51,6 +58,8 @@ class Run:
         assemble(w, system, self._pointers, tolerance, keeps_steps)
         resume_sampling(system, w)
         w.logs.keeps_events = keeps_events or keeps_steps
+        if system.program.level_rates:
+            w.slides.allow = self._pointers.callback(partial(_allow_sliding, system, w, self._pointers))
         if system.engine == "scipy":
             w.implicit.step = self._pointers.callback(ScipyStepper(system, w, tolerance).step)
         restored = (w.words[: Workspace.layout["sampler"].offset], w.watch.watchers.view(np.uint8), w.state.inputs)
@@ -67,12 +76,17 @@ class Run:
         magnitude: Array | float = 0.0,
         section: Section | None = None,
         keeps_sections: bool = False,
+        latches: Array | None = None,
+        takes_any_side: bool = False,
     ) -> "Run":
+        """With the `latches` of a slide, x is first put on its surfaces. `takes_any_side` accepts a repelling one."""
         w = self._w
         for array, pristine in self._pristine:
             array[:] = pristine
         w.state.x[:], w.state.magnitude[:] = x, magnitude
-        w.state.mode, w.clock.t = mode, t
+        w.state.mode, w.clock.t, w.slides.takes_any_side = mode, t, takes_any_side
+        if latches is not None and len(latches) == len(self.system.latch_slots) and np.any(latches % 1):
+            w.state.inputs[self.system.latch_slots], w.slides.is_any_held = latches, True
         if section is not None:
             w.section.mode, w.logs.keeps_sections = section.mode, keeps_sections
             w.section.point[:], w.section.normal[:], w.section.scale[:] = section.point, section.normal, section.scale
@@ -141,8 +155,9 @@ class Run:
         goes_on = control.status == Status.PAUSED and control.steps < most_steps
         if w.sampler.count > (LOG_ROWS // 2 if goes_on else 0):
             check_samples(self.system, w)
-        if w.watch.turned_back != NOTHING and not self._has_warned:
-            self._warn_of_turning_back()
+        if w.watch.sunk != NOTHING and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(sinking(self.system, w), stacklevel=2)
         return control.status
 
     def _require_headway(self) -> None:
@@ -154,16 +169,6 @@ class Run:
         if self._headway.is_stuck:
             self._w.control.status = Status.STUCK
             raise failure(self.system, self._w, self._pointers)
-
-    def _warn_of_turning_back(self) -> None:
-        self._has_warned = True
-        warnings.warn(
-            f"{self.system.describe(self.system.watchers[self._w.watch.turned_back])} has direction 0, and the flow "
-            "turned back on its surface just as the mode was entered. It was not fired. If the motion should slide "
-            "along the surface, write that as a mode; if not, give the guard a direction.",
-            HybridOscWarning,
-            stacklevel=2,
-        )
 
     def _drain(self) -> None:
         logs = self._w.logs

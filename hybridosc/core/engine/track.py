@@ -65,6 +65,17 @@ class Track:
         return float(self.curve.widths.sum())
 
     @property
+    def is_sliding(self) -> Array:
+        """By step."""
+        return np.any(self.latches % 1 != 0, axis=1)
+
+    @property
+    def slides(self) -> Array:
+        """The times at which each unbroken slide starts and ends, in shape (slides, 2)."""
+        steps = np.flatnonzero(np.diff(self.is_sliding, prepend=False, append=False)).reshape(-1, 2)
+        return self.curve.edges[steps] if len(steps) else np.zeros((0, 2))
+
+    @property
     def junctions(self) -> Array:
         """The steps that begin with an event."""
         return np.unique(self.events.steps)

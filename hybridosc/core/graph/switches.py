@@ -10,10 +10,11 @@ from attrs import frozen
 
 from .graph import COMPARISONS, Graph, Node
 from .liveness import liveness
+from .signs import Signs
 
 # What a switch watches while the code would not evaluate it: a constant off every surface. That of a sign is
 # too small to count in the range of a level in any units.
-_DORMANT = {"sign": 1e-100, "floor": 0.5}
+DORMANT = {False: 1e-100, True: 0.5}  # by `is_floor`
 
 # The least and greatest argument for which a function is a number.
 _DOMAINS = {
@@ -31,10 +32,11 @@ _STEPS = COMPARISONS | {"sign", "floor", "floor_divide", "equal", "isnan"}
 
 @frozen
 class Switch:
-    """The input `slot` holds the sign, or the floor, of `argument`."""
+    """The input `slot` holds the sign, or the floor, of `argument`: that is `level`, where the code evaluates it."""
 
     slot: int
     argument: Node
+    level: Node
     is_floor: bool
 
 
@@ -58,21 +60,22 @@ class Latches:
         exposure = _Exposure(graph, flow, self._moving, patches)
         exposed = graph.rewrite(flow, exposure.rule)
         live = liveness(graph, exposed, exposure.steps)
+        levels, kinds = [graph.operands[step][0] for step in live], [graph.operations[step] == "floor" for step in live]
         arguments = [
-            graph.apply("select", where, graph.operands[step][0], graph.constant(_DORMANT[graph.operations[step]]))
-            for step, where in live.items()
+            graph.apply("select", where, level, graph.constant(DORMANT[is_floor]))
+            for where, level, is_floor in zip(live.values(), levels, kinds, strict=True)
         ]
         slots = [self._slots.setdefault(step, self._first_slot + len(self)) for step in live]
-        held = graph.substitute([*exposed, *arguments], dict(zip(live, map(graph.input, slots), strict=True)))
-        kinds = [graph.operations[step] == "floor" for step in live]
-        return held[: len(flow)], list(map(Switch, slots, held[len(flow) :], kinds))
+        held = graph.substitute([*exposed, *arguments, *levels], dict(zip(live, map(graph.input, slots), strict=True)))
+        arguments, levels = held[len(flow) : len(flow) + len(live)], held[len(flow) + len(live) :]
+        return held[: len(flow)], list(map(Switch, slots, arguments, levels, kinds))
 
 
 class _Exposure:
     """Rewrites a flow so that all its jumps come from the sign and floor nodes in `steps`."""
 
     def __init__(self, graph: Graph, flow: Sequence[Node], moving: Collection[int], patches: Collection[Node]) -> None:
-        self._graph, self._patches = graph, patches
+        self._graph, self._patches, self._oriented = graph, patches, Signs(graph).oriented
         self.steps: set[Node] = set()
         self._varying = {graph.input(slot) for slot in moving}  # nodes that change between switches
         self._defined: list[Node] = []  # by node: where it is not NaN
@@ -94,6 +97,9 @@ class _Exposure:
         if operation == "equal" and node not in self._guarding:
             is_watched = self._level(node) in self._surfaces
             return self._compare(operation, *operands) if is_watched else self._equal(*operands)
+        if operation == "sign" and operands[0] in self._plateaus:
+            condition, *sides = graph.operands[operands[0]]
+            return graph.apply("select", condition, *(self._step("sign", side) for side in sides))
         if operation in ("sign", "floor"):
             return self._step(operation, *operands)
         if operation == "floor_divide":
@@ -125,18 +131,6 @@ class _Exposure:
                 return graph.apply("select", condition, *(self._equal(side, other) for side in sides))
         is_watched = graph.apply("sign", self._oriented(graph.apply("subtract", left, right))[0]) in self.steps
         return self._compare("equal", left, right) if is_watched else graph.apply("equal", left, right)
-
-    def _oriented(self, level: Node) -> tuple[Node, bool]:
-        """One form for a level and its negative, and whether this is the negative."""
-        graph = self._graph
-        if graph.operations[level] == "negative":
-            inner, is_negative = self._oriented(graph.operands[level][0])
-            return inner, not is_negative
-        if graph.operations[level] == "subtract":
-            left, right = graph.operands[level]
-            if (graph.value(left) is not None, left) > (graph.value(right) is not None, right):
-                return graph.apply("subtract", right, left), True
-        return level, False
 
     def _compare(self, relation: str, left: Node, right: Node) -> Node:
         graph = self._graph

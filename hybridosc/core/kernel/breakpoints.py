@@ -5,6 +5,7 @@ import math
 from ..arrays import EPSILON
 from .compiler import inlined, native
 from .firing import jump, mark_jumped_over
+from .holding import constrain, take_up_push
 from .workspace import KICK, Workspace
 
 # A forcing's clock is held this far inside its piece, so that the user's own rounding cannot put it outside.
@@ -24,6 +25,7 @@ def next_stop(w: Workspace) -> float:
 def enter_piece(w: Workspace, k: int) -> None:
     drive = w.forcings.drives[k]
     piece = w.forcings.pieces[drive.first + drive.piece]
+    w.state.inputs[drive.clock + 2 * len(w.forcings.drives)] = drive.speed
     drive.cycle_start = drive.cycle * drive.period if drive.cycle else 0.0
     is_last = drive.piece == drive.count - 1
     drive.next_stop = (drive.cycle + 1) * drive.period if is_last else drive.cycle_start + piece.end / drive.speed
@@ -67,5 +69,7 @@ def pass_breakpoints(w: Workspace) -> None:
         if w.forcings.pieces[row].has_kick:
             for i in range(len(w.state.x)):
                 w.state.after[i] = w.state.x[i] + w.forcings.kicks[row, i] / drive.speed
+            take_up_push(w, w.state.after)
+            constrain(w, w.state.mode, w.state.after)
             jump(w, KICK, True, w.state.after, w.logs.keeps_steps)
             mark_jumped_over(w, KICK)

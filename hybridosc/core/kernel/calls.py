@@ -1,5 +1,6 @@
 """How the kernel calls a model's functions, and how it gauges their rounding errors."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from .workspace import Workspace
 
 NUDGE = 1e-8  # relative: far above rounding, and small enough for the change that it makes to be linear
 ROUNDING = 1e-14  # relative; some fifty roundings
+JUST_CROSSED = 4  # blurs: how far from its surface a level may be found as it fires
+_MOMENT = 1e-7  # of the time in which a variable changes by its size: well above a blur, and still a straight line
+_MOMENT_OF_STEP = 1e-4  # the same in terms of the step
 # Unrelated multipliers, so that a level like x - y does not hide its slope from a nudge.
 _JITTER = np.random.default_rng(1).uniform(0.5, 1, (2, 64)) * np.array([np.ones(64), (-1.0) ** np.arange(64)])
 
@@ -89,6 +93,16 @@ def is_enabled(w: Workspace, watcher: Any) -> bool:
 @inlined
 def jitter(pattern: int, i: int) -> float:
     return _JITTER[pattern, i % _JITTER.shape[1]]
+
+
+@native
+def moment_ahead(w: Workspace) -> float:
+    """A time in which the state moves a little along the present rates."""
+    moment = _MOMENT_OF_STEP * w.stepper.h if w.stepper.h > 0 else math.inf
+    for i in range(len(w.state.x)):
+        if w.stepper.rates[0, i] != 0 and w.state.magnitude[i] > 0:
+            moment = min(moment, _MOMENT * w.state.magnitude[i] / abs(w.stepper.rates[0, i]))
+    return moment if moment < math.inf else 0.0
 
 
 @native

@@ -16,7 +16,7 @@ from .calls import gauge_levels, is_enabled, levels, watched
 from .compiler import inlined, native
 from .explicit import ERROR_5, FIRST_LEVEL_STAGE, NODES
 from .steps import load_fraction
-from .workspace import END, SAMPLES, Status, Workspace
+from .workspace import EITHER_WAY, END, SAMPLES, Leaving, Status, Workspace
 
 NO_CROSSING = 2.0
 
@@ -100,7 +100,8 @@ def _crossing(watcher: Any, start: float, end: float) -> int:
     """The direction in which a level went through zero between these two values, or 0."""
     start, end = start - watcher.offset, end - watcher.offset
     if watcher.side == 0:
-        return 0 if not abs(end) > watcher.noise else (1 if end > 0 else -1)
+        is_watched = watcher.sinking != 0 and watcher.on_sinking == Leaving.FIRES
+        return 0 if not abs(end) > (watcher.blur if is_watched else watcher.noise) else (1 if end > 0 else -1)
     if watcher.side * end < 0 and (abs(start) > watcher.noise or abs(end) > watcher.noise):
         return -watcher.side
     return 0
@@ -159,11 +160,15 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
         if watcher.side == 0 and watcher.kind == Kind.SIGN:
             watcher.root, watcher.side = low, -direction
         elif watcher.side == 0:  # leaving the surface that it started on is no crossing
-            if direction == watcher.forbidden and _is_enabled_at_an_end(w, watcher, low, high):
-                if not watcher.is_ambiguous:
+            is_sinking = watcher.sinking in (direction, EITHER_WAY)
+            if is_sinking and _is_enabled_at_an_end(w, watcher, low, high):
+                if watcher.on_sinking == Leaving.STICKS:
                     w.control.status, w.control.culprit = Status.STICKING, first + j
                     return low
-                w.watch.turned_back = first + j
+                if watcher.on_sinking == Leaving.FIRES:
+                    watcher.root, watcher.side = low, -direction
+                else:
+                    w.watch.sunk, w.watch.has_sunk_from_rest = first + j, watcher.sinking == EITHER_WAY
         else:
             root = _root(w, j, watcher, low, high)
             load_fraction(w, root)

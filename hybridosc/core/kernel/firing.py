@@ -7,8 +7,9 @@ from ..arrays import Array
 from ..system.watchers import Kind
 from .calls import call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
 from .compiler import native
+from .holding import constrain, holds, take_up_push
 from .sampling import sample_firing
-from .watching import forbid, resume
+from .watching import note_sinking, resume
 from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
 
 _PILE = 1000  # this many events in next to no time are a pile-up
@@ -114,6 +115,8 @@ def _pass_switches(w: Workspace) -> None:
         w.control.culprit = k
         sample_firing(w, k, False)
         jump(w, k, False, w.state.x, w.logs.keeps_steps)
+        if holds(w, watcher):  # the slide has ended, and the two sides' flows will tell where it goes
+            continue
         w.state.inputs[watcher.slot] = direction + (0 if watcher.kind == Kind.SIGN else w.state.inputs[watcher.slot])
         if watcher.kind != Kind.SIGN:
             w.watch.watchers[k - direction].is_triggered = True
@@ -136,7 +139,11 @@ def fire(w: Workspace) -> None:
         copy(w.state.x, after, len(w.state.x))
         if guard.reset:
             call(w, guard.reset, guard.reset_data, after)
+        if guard.sends_pulse:
+            take_up_push(w, after)
+        constrain(w, guard.target, after)
         w.control.culprit = last = index
+        w.stepper.is_leaping = False
         for i in range(len(w.state.x)):
             if not math.isfinite(after[i]):
                 w.control.status = Status.UNDEFINED_RESET if w.control.status != Status.RAISED else Status.RAISED
@@ -154,7 +161,7 @@ def fire(w: Workspace) -> None:
             mark_jumped_over(w, guard.unit)
         j = 0
     resume(w, w.state.mode != source)
-    forbid(w, source, last)
+    note_sinking(w, source, last)
     _count_event(w)
 
 

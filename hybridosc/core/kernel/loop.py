@@ -13,10 +13,13 @@ from .compiler import inlined, native
 from .crossings import NO_CROSSING, find_crossing, is_clear
 from .explicit import gauge_rates, interpolate, try_step
 from .firing import fire, mark_touching
+from .holding import settle
+from .leaps import NO_TIME, leap
+from .pulses import require_no_pulse_missed
 from .sampling import is_sampler_full, sample_step
 from .steps import LEAST_FACTOR, TINY, accept, factor_for, load_fraction, reject
-from .watching import resume
-from .workspace import END, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
+from .watching import note_sinking, resume
+from .workspace import END, NOTHING, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
 _HUGE = 1e150  # a state beyond it has escaped, and its square would soon overflow
 _END_OF_TIME = 1e250  # which the steps reach at an equilibrium; times any rate it is still a number
@@ -27,6 +30,7 @@ _MOST_GROWTH = 10.0  # of an explicit step over the one before, as in Hairer's c
 _REGROWTH = 1e3  # of the step, once it has crept up to the guard where the flow ends
 _STILL = 1e-30  # of a variable's largest size: motion below the rounding of this is none
 _LATENESS = 16 * EPSILON  # of t: a root this little after the final time has happened
+_NEARLY_LEAPING = 1e10 * NO_TIME  # of t: no longer step is worth a look for a blow-up
 _MOST_LATENESS = 1e-3  # of a step
 
 
@@ -51,18 +55,23 @@ def advance(w: Workspace) -> None:
             w.control.steps += 1
             pass_breakpoints(w)
             is_due = True
+        elif w.stepper.h < _NEARLY_LEAPING * abs(w.clock.t) and leap(w):
+            w.control.steps += 1
         elif w.choice.is_implicit and not w.implicit.step:
             w.control.status = Status.NEEDS_IMPLICIT
         else:
             w.control.steps += 1
             w.stepper.was_undefined = False
             w.stepper.h_limit = min((stop - w.clock.t) - w.clock.rounding, w.stepper.max_step)
-            if w.choice.is_implicit:
+            is_implicit = w.choice.is_implicit
+            if is_implicit:
                 call_address(w.implicit.step, (w,))
                 w.stepper.needs_search = watched(w)[1] > 0
                 after_implicit_step(w)
             else:
                 _explicit_step(w)
+            if w.stepper.has_step and w.watch.modes[w.state.mode].feature_count:
+                require_no_pulse_missed(w, is_implicit)
             is_due = w.stepper.was_undefined and _is_ended_by_guard(w)
         if is_due:
             fire(w)
@@ -77,12 +86,15 @@ def _is_log_full(w: Workspace) -> bool:
 @native
 def _start(w: Workspace) -> None:
     w.control.is_started, w.watch.pile_start = True, w.clock.t
+    find_pieces(w)
+    if w.slides.is_any_held and not w.watch.modes[w.state.mode].retraction:
+        call_address(w.slides.allow, (w,))
+    settle(w, w.state.x)
     largest = 0.0
     for i in range(len(w.state.x)):
         w.state.low[i] = w.state.high[i] = w.state.x[i]
         w.state.magnitude[i] = max(w.state.magnitude[i], abs(w.state.x[i]))
         largest = max(largest, abs(w.state.x[i]))
-    find_pieces(w)
     resume(w, np.bool_(True))
     # The shortest time in which a variable changes by its own size gives the first step, whatever the units.
     timescale = math.inf
@@ -99,6 +111,8 @@ def _start(w: Workspace) -> None:
         if 0 < w.state.magnitude[i] <= _NEGLIGIBLE * motion:
             w.state.magnitude[i] = max(motion, 4 * w.state.magnitude[i] / ROUNDING)
             resume(w, np.bool_(False))
+    note_sinking(w, w.state.mode, np.int64(NOTHING))
+    w.slides.takes_any_side = False
 
 
 @native
@@ -150,7 +164,7 @@ def _finish_step(w: Workspace, stop: float, crossing: float) -> bool:
     if fraction < 0.5:  # or steps through an exactly solvable flow would grow without bound
         w.stepper.h = min(w.stepper.h, w.stepper.h_taken)
     sample_step(w, fraction)
-    if w.logs.keeps_steps and fraction > 0:
+    if w.logs.keeps_steps and fraction > 0 and not w.stepper.is_leaping:
         _log_step(w, fraction)
     h = fraction * w.stepper.h_taken
     is_at_stop = h >= (stop - w.clock.t) - w.clock.rounding
@@ -160,6 +174,8 @@ def _finish_step(w: Workspace, stop: float, crossing: float) -> bool:
         h += w.clock.rounding
         later = w.clock.t + h
         w.clock.t, w.clock.rounding = later, h - (later - w.clock.t)
+    if w.slides.is_any_held or w.watch.modes[w.state.mode].constraint:
+        settle(w, w.stepper.x_new)
     for i in range(len(w.state.x)):
         x = w.state.x[i] = w.stepper.x_new[i]
         w.state.low[i], w.state.high[i] = min(w.state.low[i], x), max(w.state.high[i], x)

@@ -6,11 +6,13 @@ reaches states that it has not seen before.
 
 from .calls import copy, set_time
 from .compiler import inlined, native
+from .steps import load_fraction
 from .workspace import NOTHING, SAMPLE_HEADER, SAMPLE_MODE, SAMPLE_WATCHER, Workspace
 
 _THINNING = 6  # the gap between samples is the steps so far over this,
 _LONGEST_GAP = 8192  # up to this many steps, when checks take a hundredth of the time
 _MARGIN = 0.25  # of the range of the states so far: beyond it a state is new
+_INSIDE = 0.618  # of a step. Its ends may both lie on a surface, and its chord with them
 
 
 @inlined
@@ -41,6 +43,8 @@ def _take_step(w: Workspace, fraction: float) -> None:
             sampler.low[i], sampler.high[i] = min(sampler.low[i], x - margin), max(sampler.high[i], x + margin)
     copy(w.stepper.x_new, state.inputs, len(state.x))
     set_time(w, fraction * w.stepper.h_taken)
+    if fraction < 1:
+        load_fraction(w, _INSIDE * fraction)
     _write(w, NOTHING)
 
 

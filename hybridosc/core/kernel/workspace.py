@@ -10,6 +10,8 @@ STAGES = 16  # of an explicit step, with those for its interpolant
 END = 12  # the stage that holds the rate at the end of the step
 SAMPLES = 9  # of a level along an interval
 TERMS = 8  # of a step's polynomial
+FEATURE_SAMPLES = 6  # along a step
+HEIGHT, RATE, FREE_RATE, RATE_TERMS = 0, 1, 2, 3  # what a mode's `rates` gives for each switch
 
 # Columns of the logs. A step goes on with its latches and its polynomial, an event with x before and after.
 STEP_START, STEP_WIDTH, STEP_MODE, STEP_HEADER = 0, 1, 2, 3
@@ -19,6 +21,7 @@ SAMPLE_MODE, SAMPLE_WATCHER, SAMPLE_HEADER = 0, 1, 2
 # A piece of a sweep goes on with its first column, at its start and at each node.
 PIECE_STEP, PIECE_START, PIECE_SHARE, PIECE_HEADER = 0, 1, 2, 3
 KICK = -1  # in place of a watcher: a forcing's impulse
+EITHER_WAY = 2  # in place of a direction
 NOTHING = -1  # in place of a watcher or a mode
 
 
@@ -38,6 +41,16 @@ class Status(IntEnum):
     PILED_UP = 10
     STICKING = 11
     RAISED = 12  # in a Python callback
+    REPELLED = 13  # the state is on a surface that both sides push away from
+    TANGLED = 14  # it is held by two surfaces that act on each other
+
+
+class Leaving(IntEnum):
+    """What it means if the state, which is on a guard, sinks through it."""
+
+    STICKS = 0
+    WARNS = 1  # it may be meant to turn round there
+    FIRES = 2
 
 
 class ModeRow:
@@ -47,6 +60,17 @@ class ModeRow:
     flow_data: int
     levels: int
     levels_data: int
+    constraint: int
+    constraint_data: int
+    retraction: int  # onto the switches that hold the state; 0 until one first does
+    retraction_data: int
+    rates: int  # of the switches' levels; 0 if none can slide
+    rates_data: int
+    features: int
+    features_data: int
+    feature_count: int
+    exponents: int  # how many of the features are these,
+    angles: int  # and these; the rest are corners
     first: int  # of its watchers
     guards: int  # how many of them are guards, which come first
     count: int  # how many there are, without the section
@@ -57,6 +81,8 @@ class WatcherRow:
     kind: int
     direction: int  # in which it fires, or 0 for both
     slot: int  # the input that a switch sets
+    number: int  # of a switch, within its mode
+    can_slide: bool
     target: int  # the mode that a guard leads to
     surface: int  # the same for guards on the same surface
     orientation: int  # which way its level rises across that surface
@@ -67,6 +93,7 @@ class WatcherRow:
     condition_data: int
     reset: int
     reset_data: int
+    sends_pulse: bool
     # Where the state is.
     level: float
     start_level: float  # at the start of the last step
@@ -74,14 +101,15 @@ class WatcherRow:
     noise: float  # how far rounding in the present x moves the level
     blur: float  # the same for the largest x so far: this near is on the surface
     side: int  # +1, -1, or 0 on the surface
+    is_resting: bool  # on a guard whose level is a step
     has_left: bool  # it has been clear of the surface since it last crossed
     # What is about to happen.
     root: float  # the fraction of the step at which it fires
     due: int  # the direction in which it fires now, or 0
     by_jump: bool  # it is due because a jump went across it
     is_triggered: bool  # a switch that has just flipped
-    forbidden: int  # the direction through the surface that would mean sticking
-    is_ambiguous: bool  # ... unless the motion is meant to turn round
+    sinking: int  # the direction in which the state is not just to leave the surface, or 0
+    on_sinking: int  # a `Leaving`
     # When it last fired.
     fired_group: int
     fired_time: float
@@ -162,6 +190,7 @@ class Stepper(Struct):
     needs_search: bool  # a level may cross zero within the step
     is_interrupted: bool  # the last implicit step does not lead up to this state
     is_noisy: bool  # rounding in the rates limits the accuracy
+    is_leaping: bool  # the step is a straight line through a blow-up, and the rates are those from before it
     x_new: Vector
     rates: Matrix  # (STAGES, N); the first are those at x
     rounding: Vector  # how far rounding in x moves each rate
@@ -187,7 +216,8 @@ class Watch(Struct):
     pile_count: int  # events since `pile_start`
     pile_start: float
     pile_reference: float  # the duration that a pile-up is short against
-    turned_back: int  # a guard without a direction that the flow turned back on
+    sunk: int  # a guard without a direction that the state sank through,
+    has_sunk_from_rest: bool  # and not by turning back
     modes: Annotated[Array, MODE, 1]
     watchers: Annotated[Array, WATCHER, 1]
     stage_levels: Matrix  # (STAGES, most watchers)
@@ -195,6 +225,20 @@ class Watch(Struct):
     here: Vector  # levels at one state,
     there: Vector  # at another,
     centre: Vector  # and at the state that is nudged to gauge them
+    features: Matrix  # (FEATURE_SAMPLES, most features)
+
+
+class Slides(Struct):
+    is_any_held: bool
+    takes_any_side: bool  # at the start, the code's own side of a repelling surface will do
+    allow: int  # the address of a callback that puts the sliding form of each function in
+    other_culprit: int
+    inputs: Vector  # the row, while a trial changes it
+    here: Vector  # a mode's `rates` at x,
+    nudged: Vector  # beside it,
+    trial: Vector  # and with a latch changed
+    levels: Matrix  # (2, most watchers): before and after such a change
+    flows: Matrix  # (4, N): on the sides of two switches
 
 
 class Section(Struct):
@@ -278,6 +322,7 @@ class Workspace(Struct):
     stepper: Stepper
     choice: Choice
     watch: Watch
+    slides: Slides
     section: Section
     forcings: Forcings
     logs: Logs

@@ -1,11 +1,12 @@
 """Two oscillators and their coupling, as one automaton."""
 
+import inspect
 import itertools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite, finite_array
@@ -26,8 +27,25 @@ class Pulse:
     transition: int = 0
 
 
-# A function (own x, other's x) -> what is added to own dx/dt, or a pulse from the other.
-Coupling: TypeAlias = Callable[[Array, Array], ArrayLike] | Pulse
+# A pulse from the other; or what is added to own dx/dt, as a function of (own x, other's x) or of
+# (own mode, own x, other's mode, other's x).
+Coupling: TypeAlias = Callable[..., ArrayLike] | Pulse
+
+
+def with_modes(coupling: Callable[..., ArrayLike]) -> Callable[[str, Array, str, Array], ArrayLike]:
+    """The coupling in its form of four arguments. If two of its own have "mode" in their names, they get the modes."""
+    try:
+        parameters = inspect.signature(coupling).parameters.values()
+    except (TypeError, ValueError):  # compiled functions may have no signature
+        parameters = {}.values()
+    required = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if len(required) != 4:
+        return lambda _, x, __, other: coupling(x, other)
+    is_mode = ["mode" in name.lower() for name in required]
+    if sum(is_mode) != 2:
+        return coupling
+    order = [(0 if of_mode else 1) + 2 * is_mode[:place].count(of_mode) for place, of_mode in enumerate(is_mode)]
+    return lambda *arguments: coupling(*[arguments[place] for place in order])
 
 
 def require_coupling(coupling: Coupling, receiver: Automaton, sender: Automaton) -> None:
@@ -39,7 +57,8 @@ def require_coupling(coupling: Coupling, receiver: Automaton, sender: Automaton)
             )
         shape = coupling.kick.shape
     elif callable(coupling):
-        shape = np.shape(coupling(receiver.initial.x.copy(), sender.initial.x.copy()))
+        own, other = receiver.initial, sender.initial
+        shape = np.shape(with_modes(coupling)(own.mode, own.x.copy(), other.mode, other.x.copy()))
     else:
         raise ModelError(f"a coupling must be a function of (own x, other x) or a Pulse, not {coupling!r}")
     if shape != (size,):
@@ -54,7 +73,7 @@ class _Unit:
 
     own: slice
     other: slice
-    coupling: Coupling
+    coupling: Callable[[str, Array, str, Array], ArrayLike] | None
     strength: float
 
     def evaluate(self, part: Part, t: Any, x: Array) -> Any:
@@ -63,21 +82,36 @@ class _Unit:
 
 @frozen(eq=False)
 class _PairMode(Mode):
-    units: tuple[_Unit, _Unit]
+    units: tuple[_Unit, ...]
     modes: tuple[Mode, ...]
+    names: tuple[str, ...]
     _reads_time: bool
 
     def _at_time(self, t: Any, x: Array) -> ArrayLike:
         rates: list[Any] = []
-        for unit, mode in zip(self.units, self.modes, strict=True):
+        for unit, mode, name, other_name in zip(self.units, self.modes, self.names, self.names[::-1], strict=True):
             own = np.ravel(unit.evaluate(mode, t, x))
-            if not isinstance(unit.coupling, Pulse):
-                own = own + unit.strength * np.asarray(unit.coupling(x[unit.own].copy(), x[unit.other].copy()))
+            if unit.coupling is not None:
+                push = unit.coupling(name, x[unit.own].copy(), other_name, x[unit.other].copy())
+                own = own + unit.strength * np.asarray(push)
             rates.extend(own)
         return rates
 
     def flow(self, x: Array) -> ArrayLike:
         return self._at_time(0.0, x)
+
+    def constrain(self, x: Array) -> ArrayLike:
+        halves = [mode.constrain(x[unit.own].copy()) for unit, mode in zip(self.units, self.modes, strict=True)]
+        return [value for half in halves for value in np.ravel(half)]
+
+    @property
+    def _is_constrained(self) -> bool:
+        return any(mode._is_constrained for mode in self.modes)
+
+    @property
+    def _uncoupled(self) -> Mode:  # type: ignore[override]
+        units = tuple(evolve(unit, coupling=None) for unit in self.units)
+        return _PairMode(units, tuple(mode._uncoupled or mode for mode in self.modes), self.names, self._reads_time)
 
 
 class _UnitGuard(Guard):
@@ -104,6 +138,7 @@ class _UnitReset(Reset):
     reset: Reset | None
     kick: Array | float
     _reads_time: bool
+    _sends_pulse: bool
 
     def _at_time(self, t: Any, x: Array) -> ArrayLike:
         after = x.copy()
@@ -133,18 +168,19 @@ def coupled_pair(
             raise ModelError(f"a pair is made of two unforced automata, not of {model!r}; force the pair itself")
         require_coupling(couplings[unit], model, models[1 - unit])
     parts = (slice(len(first.variables)), slice(len(first.variables), None))
-    units = tuple(_Unit(parts[k], parts[1 - k], couplings[k], finite("strength", strength)) for k in (0, 1))
+    functions = [None if isinstance(each, Pulse) else with_modes(each) for each in couplings]
+    units = tuple(_Unit(parts[k], parts[1 - k], functions[k], finite("strength", strength)) for k in (0, 1))
     modes, transitions = {}, []
     for names in itertools.product(first.modes, second.modes):
         flows = (first.modes[names[0]], second.modes[names[1]])
-        modes[mode_name(*names)] = _PairMode((units[0], units[1]), flows, any(flow._reads_time for flow in flows))
+        modes[mode_name(*names)] = _PairMode(units, flows, names, any(flow._reads_time for flow in flows))
     for unit, model in enumerate(models):
         sent = couplings[1 - unit]
         for index, transition in enumerate(model.transitions):
             guard = _UnitGuard(unit, units[unit], transition.guard)
             kick = strength * sent.kick if isinstance(sent, Pulse) and sent.transition == index else 0.0
             reads_time = transition.reset is not None and transition.reset._reads_time
-            reset = _UnitReset(units[unit], transition.reset, kick, reads_time)
+            reset = _UnitReset(units[unit], transition.reset, kick, reads_time, bool(np.any(kick)))
             for other in models[1 - unit].modes:
                 source, target = (
                     mode_name(*(own, other)[:: 1 - 2 * unit]) for own in (transition.source, transition.target)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
@@ -22,12 +22,26 @@ class Part(ABC):
 class Mode(Part):
     """Smooth motion, dx/dt = F(x).
 
-    A subclass writes `flow`. It must be pure: the same `x` gives the same answer. `jacobian` is optional.
+    A subclass writes `flow`. It must be pure: the same `x` gives the same answer. `constrain` and `jacobian` are
+    optional.
     """
+
+    _uncoupled: "Mode | None" = None  # of a joined model: the same mode, with no oscillator pushing another
 
     @abstractmethod
     def flow(self, x: Array) -> ArrayLike:
         """dx/dt, of shape (N,), at the state `x` of shape (N,)."""
+
+    def constrain(self, x: Array) -> ArrayLike:
+        """Optional, for a mode that holds the state on a surface: the state `x`, put back on it.
+
+        A stuck mass gives `[x[0], belt]`. Whatever a forcing, coupling or kick adds across the surface is then lost.
+        """
+        return x
+
+    @property
+    def _is_constrained(self) -> bool:
+        return overrides(self, Mode, "constrain")
 
     def jacobian(self, x: Array) -> ArrayLike:
         """Optional: dF_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
@@ -51,7 +65,7 @@ class Guard(Part):
 
     @abstractmethod
     def level(self, x: Array) -> float:
-        """L(x), one number."""
+        """L(x), one number. A comparison serves too: it rises through zero where it turns true."""
 
     def enabled(self, x: Array) -> bool:
         """Asked at each crossing; where it is false, the crossing is passed over."""
@@ -71,6 +85,8 @@ class Reset(Part):
     A subclass writes `apply`. `jacobian` is optional.
     """
 
+    _sends_pulse: bool = False  # to another oscillator of a joined model
+
     @abstractmethod
     def apply(self, x: Array) -> ArrayLike:
         """The state just after the jump, of shape (N,)."""
@@ -85,12 +101,20 @@ class Reset(Part):
 
 @frozen
 class FunctionMode(Mode):
-    """A mode from a plain function `x -> dx/dt`."""
+    """A mode from a plain function `x -> dx/dt`. `constrain`, if given, is a function `x -> x on the mode's surface`."""
 
     function: Callable[[Array], ArrayLike]
+    _constraint: Callable[[Array], ArrayLike] | None = field(default=None, alias="constrain", kw_only=True)
 
     def flow(self, x: Array) -> ArrayLike:
         return self.function(x)
+
+    def constrain(self, x: Array) -> ArrayLike:
+        return x if self._constraint is None else self._constraint(x)
+
+    @property
+    def _is_constrained(self) -> bool:
+        return self._constraint is not None or overrides(self, FunctionMode, "constrain")
 
 
 @frozen

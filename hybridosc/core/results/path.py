@@ -79,6 +79,16 @@ class Path(Result):
         modes = names[track.modes[track.curve.locate(t, side)[0]]] if len(track.curve) else self.final.mode
         return np.where((t >= self.end_time) & (side == "after"), self.final.mode, np.asarray(modes, object))[()]
 
+    @property
+    def slides(self) -> Array:
+        """The times at which each slide along a jump in the flow starts and ends, in shape (slides, 2)."""
+        return self._dense(self.start_time)[0].slides
+
+    def sliding(self, t: ArrayLike, side: Side = "after") -> Any:
+        """Whether the motion slides at the times `t`."""
+        track, t = self._dense(t)
+        return track.is_sliding[track.curve.locate(t, side)[0]] if len(track.curve) else np.zeros(t.shape, bool)[()]
+
     def output(self, name: str, t: ArrayLike) -> Array:
         """One of the model's named `outputs`, at the times `t`."""
         if name not in self.automaton.outputs:
@@ -108,9 +118,12 @@ class Path(Result):
         return [(times[k : k + 2], np.array([firsts[k], lasts[k]])) for k in range(len(firsts))]
 
     def headline(self) -> str:
-        return (
-            f"t from {self.start_time:g} to {self.end_time:g}, {len(self.events)} event(s)\n"
-            f"final: mode {self.final.mode!r}, {describe_state(self.automaton, self.final.x)}"
+        return "\n".join(
+            [
+                f"t from {self.start_time:g} to {self.end_time:g}, {len(self.events)} event(s)",
+                *(describe_slides(self.slides, "t =") if self._track else ()),
+                f"final: mode {self.final.mode!r}, {describe_state(self.automaton, self.final.x)}",
+            ]
         )
 
     def table(self) -> list[tuple[str, Any]]:
@@ -129,7 +142,13 @@ class Path(Result):
             "event_after": self.events.after,
             "final": self.final.x,
             "final_mode": self.final.mode,
-        }
+        } | ({"slides": self.slides} if self._track else {})
+
+
+def describe_slides(slides: Array, axis: str) -> list[str]:
+    """A line of a summary, or none."""
+    spans = ", ".join(f"{start:.9g} to {end:.9g}" for start, end in slides[:4]) + ", ..." * (len(slides) > 4)
+    return [f"slides {len(slides)} time(s), from {axis} {spans}"] if len(slides) else []
 
 
 def stretch_table(

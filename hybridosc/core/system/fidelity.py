@@ -64,9 +64,11 @@ def own_error(system: System, mode: int, rows: Array, transition: int) -> Except
 
 def _pairs(system: System, mode: int) -> Iterator[tuple[str, Any, Any]]:
     traced, plain = system.program, system.plain
-    yield "the flow", traced.flows[mode], plain.flows[mode]
+    yield "the flow", traced.as_written(traced.flows[mode]), plain.as_written(plain.flows[mode])
+    if plain.constraints[mode] is not None:
+        yield "the constraint", traced.constraints[mode], plain.constraints[mode]
     if exits := system.methods.exits[mode]:
-        yield "a guard's level", traced.levels[mode], plain.levels[mode]
+        yield "a guard's level", traced.as_written(traced.levels[mode]), plain.levels[mode]
     for transition in exits:
         if plain.conditions[transition] is not None:
             yield "a guard's condition", traced.conditions[transition], plain.conditions[transition]

@@ -1,4 +1,4 @@
-"""Functions of an input row, [x, t, clocks, strengths, switches], either plain or compiled."""
+"""Functions of an input row, [x, t, clocks, strengths, speeds, latches], either plain or compiled."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import ModelError
 from ..model.automaton import Automaton, describe_transition, drives_of
 from ..model.parts import FunctionGuard, Guard, overrides
-from ..tracing.values import Traced
+from ..tracing.values import Traced, choose, is_boolean
 
 Method = Callable[[Array], Array]
 
@@ -19,9 +19,10 @@ _SINGLES = _FLOATS | {bool, np.bool_}
 
 
 class Methods:
-    """Each method takes a row that starts [x, t, clocks, strengths], of floats or of tracing values.
+    """Each method takes a row that starts [x, t, clocks, strengths, speeds], of floats or of tracing values.
 
-    `flows` and `levels` go by mode; `conditions` and `resets` by transition, with None where there is none.
+    `flows`, `levels` and `constraints` go by mode; `conditions` and `resets` by transition, with None where there
+    is none. So do the `uncoupled` flows of a joined model.
     They call `seen(part)` in place of each part, which is how tracing puts its copies in.
     """
 
@@ -34,17 +35,24 @@ class Methods:
         ]
         indices = range(len(automaton.transitions))
         self.flows = [self._flow(name) for name in automaton.modes]
+        modes = automaton.modes.items()
+        self.uncoupled = [m._uncoupled and self._bind(m._uncoupled, "flow", self.size, f"mode {n!r}") for n, m in modes]
+        self.constraints = [
+            self._bind(mode, "constrain", self.size, f"mode {name!r}") if mode._is_constrained else None
+            for name, mode in modes
+        ]
         self.levels = [self._levels(exits) for exits in self.exits]
         self.conditions = [self._condition(index) for index in indices]
         self.resets = [self._reset(index) for index in indices]
 
     def _bind(self, part: Any, method: str, size: int, place: str) -> Method:
         n, place = self.size, f"{type(part).__name__}.{method} of {place}"
-        if part._reads_time and method != "enabled":
+        check = checked_level if method == "level" else checked
+        if part._reads_time and method not in ("enabled", "constrain"):
             timed = self._seen(part)._at_time
-            return lambda row: checked(timed(row[n], row[:n].copy()), size, place)
+            return lambda row: check(timed(row[n], row[:n].copy()), size, place)
         call = getattr(self._seen(part), method)
-        return lambda row: checked(call(row[:n].copy()), size, place)
+        return lambda row: check(call(row[:n].copy()), size, place)
 
     def _flow(self, name: str) -> Method:
         n, drives = self.size, drives_of(self.automaton)
@@ -101,6 +109,12 @@ def checked(answer: Any, size: int, place: str) -> Array:
     if vector.dtype == object and all(isinstance(item, Traced | np.ndarray) or _is_real(item) for item in vector):
         return vector
     raise ModelError(f"{place} must return real numbers, but returned {answer!r}")
+
+
+def checked_level(answer: Any, size: int, place: str) -> Array:
+    """The same, with 1 and -1 for true and false."""
+    truth = answer.flat[0] if isinstance(answer, np.ndarray) and answer.size == 1 else answer
+    return checked(choose(truth, 1.0, -1.0) if is_boolean(truth) else answer, size, place)
 
 
 def _is_real(item: Any) -> bool:

@@ -1,8 +1,9 @@
 """All the functions of a model, either calling its methods or compiled from their trace."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from attrs import field, frozen
 
 from ..arrays import Array
@@ -12,43 +13,81 @@ from .functions import Function, PlainFunction
 from .methods import Method, Methods
 from .watchers import Watcher
 
+_STEP = 1e-5  # of the state, in a central difference: its error and its rounding are then both near 1e-11
+
 
 @frozen(eq=False)
 class Program:
     """Indexed as in `Methods`. `inputs` is a row with the forcings' strengths filled in.
 
-    A traced program has its `graph`, the `latches` of each mode's flow, and where the user's code behind each
-    function `starts`. It `has_corners` if a flow has some that are no switches.
+    A flow keeps to its mode's constraint, and a level is in its plainest form. Where that makes a function differ
+    from the user's code, `written` has the other. A traced program also has:
+
+    - its `graph`, the `latches` of each mode's flow, and where the user's code behind each function `starts`;
+    - `has_corners`, if a flow has some that are no switches;
+    - by mode, `features` with how many are exponents and angles, and the `level_rates` of its switches if one can slide;
+    - a way to get its `sliding` form, which costs more, and alone has `retractions` onto the surfaces that hold.
     """
 
     flows: Sequence[Function]
     levels: Sequence[Function]
+    constraints: Sequence[Function | None]
     conditions: Sequence[Function | None]
     resets: Sequence[Function | None]
     inputs: Array
-    switches: Sequence[Sequence[Watcher]] = field(factory=list)
+    switches: Sequence[Sequence[Watcher]]
+    written: Mapping[Function, Function]
     graph: Graph | None = None
     latches: Sequence[Sequence[Switch]] = ()
     starts: Mapping[Function, str] = field(factory=dict)
     has_corners: bool = False
+    features: Mapping[int, tuple[Function, int, int]] = field(factory=dict)
+    level_rates: Mapping[int, Function] = field(factory=dict)
+    sliding: Callable[[], "Program"] | None = None
+    retractions: Mapping[int, Function] = field(factory=dict)
+
+    def as_written(self, function: Function) -> Function:
+        return self.written.get(function, function)
 
     def functions(self) -> list[Function]:
-        return [f for f in (*self.flows, *self.levels, *self.conditions, *self.resets) if f is not None]
+        kinds = (self.flows, self.levels, self.constraints, self.conditions, self.resets)
+        return [function for kind in kinds for function in kind if function is not None]
 
     def functions_of(self, mode: int, exits: list[int]) -> list[Function]:
-        parts = [self.flows[mode], self.levels[mode], *(p[i] for i in exits for p in (self.conditions, self.resets))]
+        parts = [self.flows[mode], self.levels[mode], self.constraints[mode]]
+        parts += [kind[index] for index in exits for kind in (self.conditions, self.resets)]
         return [part for part in parts if part is not None]
 
 
 def plain_program(methods: Methods, inputs: Array) -> Program:
-    def plain(method: Method | None, size: int) -> Any:
+    def plain(method: Method | None, size: int = methods.size) -> Any:
         return method and PlainFunction(method, size)
 
+    pairs = list(zip(methods.flows, methods.constraints, strict=True))
+    flows = [plain(_kept_to(constraint, flow) if constraint else flow) for flow, constraint in pairs]
     return Program(
-        [plain(flow, methods.size) for flow in methods.flows],
+        flows,
         [plain(levels, len(exits)) for levels, exits in zip(methods.levels, methods.exits, strict=True)],
+        [plain(constraint) for constraint in methods.constraints],
         [plain(condition, 1) for condition in methods.conditions],
-        [plain(reset, methods.size) for reset in methods.resets],
+        [plain(reset) for reset in methods.resets],
         inputs,
         [[] for _ in methods.flows],
+        {kept: plain(flow) for kept, (flow, constraint) in zip(flows, pairs, strict=True) if constraint},
     )
+
+
+def _kept_to(constraint: Method, flow: Method) -> Method:
+    """What the constraint leaves of the flow. That is exact for a variable that it pins, or leaves alone."""
+
+    def kept(row: Array) -> Array:
+        rates = flow(row)
+        x, speed = row[: len(rates)], np.abs(rates).max()
+        if not 0 < speed < np.inf:
+            return rates
+        moment = _STEP * (np.abs(x).max() or 1.0) / speed
+        ahead, behind = x + moment * rates, x - moment * rates
+        later, earlier = constraint(ahead), constraint(behind)
+        return np.where((later == ahead) & (earlier == behind), rates, (later - earlier) / (2 * moment))
+
+    return kept

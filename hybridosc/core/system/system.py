@@ -1,6 +1,7 @@
 """A model as it is at this moment, in the form that engines and analyses work on."""
 
 import math
+import threading
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, get_args
@@ -13,6 +14,7 @@ from ..model.automaton import Automaton, Engine, State, describe_state, describe
 from ..model.forcing import edges_of
 from ..tracing.tape import Untraceable
 from .methods import Methods
+from .peaks import is_opaque, peak_times
 from .probes import probe_states, quietly, unchanged
 from .program import Program, plain_program
 from .traced import traced_program
@@ -21,6 +23,8 @@ from .watchers import Kind, Surface, Watcher, identify_surfaces
 _SHORT_WAY = 1e-4  # of the state. If switches flip within it from just anywhere, a cycle would cross 10,000 or more
 _MANY_SWITCHES = 12  # it takes about so many halvings to make steps that fine
 _DENSE = 0.02  # of the switches; by chance alone it is about `_SHORT_WAY` of them
+
+_deriving = threading.Lock()  # the runs of an ensemble share their system
 
 
 class System:
@@ -49,7 +53,8 @@ class System:
         self.clock_edges = {self.size + 1 + k: edges_of(drive.forcing) for k, drive in enumerate(self.drives)}
         self.frozen_time = frozen_time
         self.methods = Methods(automaton)
-        inputs = np.array([0.0] * (self.size + 1 + len(self.drives)) + [drive.strength for drive in self.drives])
+        strengths = [drive.strength for drive in self.drives]
+        inputs = np.array([0.0] * (self.size + 1 + len(strengths)) + strengths + [1.0] * len(strengths))
         self.program = self.plain = plain_program(self.methods, inputs)
         self._probes = probe_states(self.start.x)
         self._check_start()
@@ -90,9 +95,28 @@ class System:
         """By transition."""
         levels: dict[int, Array] = {}
         for mode, exits in enumerate(self.methods.exits):
-            values = quietly(self.plain.levels[mode], self._probe_rows())
+            function = self.program.levels[mode]
+            is_rewritten = self.program.as_written(function) is not function
+            values = quietly(function if is_rewritten else self.plain.levels[mode], self._probe_rows(self.program))
+            values = values[:, : len(exits)]
             levels.update(zip(exits, values.T, strict=True))
         return identify_surfaces([levels[index] for index in sorted(levels)])
+
+    @cached_property
+    def stops(self) -> list[Array]:
+        """By forcing: the times on its clock that no step goes over."""
+        return [
+            np.union1d(edges, peak_times(drive.forcing, self.start.mode, self.start.x))
+            if is_opaque(drive.forcing, self.program.graph)
+            else edges
+            for drive, edges in zip(self.drives, self.clock_edges.values(), strict=True)
+        ]
+
+    def allow_sliding(self) -> None:
+        """Change to the functions that are right for a held latch too. For any other they give what they gave."""
+        with _deriving:
+            if self.program.sliding is not None:
+                self.program = self.program.sliding()
 
     def mode_index(self, name: str) -> int:
         return self.mode_names.index(name)
@@ -129,6 +153,7 @@ class System:
     def latch(self, mode: int, rows: Array) -> Array:
         """Set the switches in `rows` to the sides that the states are on."""
         switches = self.program.switches[mode]
+        rows[:, self.latch_slots] = np.trunc(rows[:, self.latch_slots])  # none is held
         for _ in range(len(switches)):  # a switch may depend on an earlier one
             before, levels = rows.copy(), np.nan_to_num(self.program.levels[mode](rows))
             for switch in switches:
@@ -155,7 +180,9 @@ class System:
         """Call the start's own methods once, so that whatever they raise reaches the user as it is."""
         mode, (row,) = self.mode_index(self.start.mode), self.rows(self.start.x[None])
         with np.errstate(all="ignore"):
-            for method in (self.methods.flows[mode], self.methods.levels[mode]):
+            for method in filter(
+                None, (self.methods.flows[mode], self.methods.levels[mode], self.methods.constraints[mode])
+            ):
                 if not np.array_equal(method(row), method(row), equal_nan=True):
                     raise ModelError(
                         f"the flow or a guard is not pure: two calls {self.where(mode, self.start.x)} gave different "
@@ -184,8 +211,8 @@ class System:
                 start = self.program.starts[self.program.flows[mode]]
                 raise Untraceable(f"at {start}, its ifs switch at every small change of the state, as in a bisection")
 
-    def _probe_rows(self) -> Array:
-        return self._with_times(self.rows(self._probes, program=self.plain))
+    def _probe_rows(self, program: Program | None = None) -> Array:
+        return self._with_times(self.rows(self._probes, program=program or self.plain))
 
     def _with_times(self, rows: Array) -> Array:
         fractions = (0.137 + 0.618034 * np.arange(len(rows))) % 1
@@ -197,15 +224,17 @@ class System:
     def __reduce__(self) -> tuple[Any, ...]:
         states = [(mode, self.start.x) for mode in range(len(self.mode_names))]
         arguments = self.automaton, self.engine, self.start, self.frozen_time, self.untraced_because
-        return _rebuild, (arguments, states, self.fingerprint(states))
+        return _rebuild, (arguments, states, self.fingerprint(states), bool(self.program.retractions))
 
 
 class ChangedInTransit(ModelError):
     """Another process sees a different model than the one that sent it."""
 
 
-def _rebuild(arguments: tuple[Any, ...], states: Any, sent: Array) -> System:
+def _rebuild(arguments: tuple[Any, ...], states: Any, sent: Array, slides: bool) -> System:
     system = System(*arguments)
+    if slides:
+        system.allow_sliding()
     if not unchanged(system.fingerprint(states), sent):
         raise ChangedInTransit(
             "the model gives other values in a worker process than here. It probably reads a module's global "

@@ -1,12 +1,17 @@
 """Traces a model's methods, and makes a program of the graph."""
 
 import math
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from ..arrays import Array
+from ..compiling.directions import along
+from ..graph.features import find_features
 from ..graph.graph import COMPARISONS, CORNERS, Graph, Node, TooLarge
+from ..graph.signs import Signs
 from ..graph.switches import Latches, Switch
 from ..model.automaton import Automaton
 from ..tracing.arrays import as_array
@@ -18,6 +23,7 @@ from .functions import Function, TracedFunction
 from .methods import Method, Methods
 from .patches import find_patches
 from .program import Program
+from .sliding import Slider
 from .watchers import Kind, Watcher
 
 # The ways through one function that are followed. Past the first number, reading its source is the faster course;
@@ -45,6 +51,12 @@ class _Tracing:
         self._tape = Tape(self._graph, clock_edges)
         self._shadow = Shadow(self._tape, _MOST_WAYS if joins_blocks else _FEW_WAYS, joins_blocks)
         self._starts: dict[Function, str] = {}
+        self._written: dict[Function, Function] = {}
+        # By slot: the rates of t and of the clocks, and the forcings' strengths.
+        drives = len(clock_edges)
+        self._clocks = {len(automaton.variables): self._graph.one}
+        self._clocks |= {clock: self._graph.input(clock + 2 * drives) for clock in clock_edges}
+        self._unforced = {self._graph.input(clock + drives): self._graph.zero for clock in clock_edges}
 
     def program(self) -> Program:
         try:
@@ -60,35 +72,70 @@ class _Tracing:
     def _program(self) -> Program:
         graph, methods = self._graph, Methods(self._automaton, self._shadow)
         latches = Latches(graph, range(self._moving), first_slot=len(self._probe))
-        flows, levels, switches, watchers = [], [], [], []
-        for mode, (flow, guards) in enumerate(zip(methods.flows, methods.levels, strict=True)):
-            nodes = self._trace(flow)
-            nodes, held = latches.latch(nodes, find_patches(graph, nodes, self._probe, self._moving))
-            flows.append(self._function(nodes))
-            nodes = self._trace(guards)
-            watched = [(Kind.HINT, -1, hint) for hint in _hints(graph, nodes)]
-            watched += [level for switch in held for level in _levels_of(graph, switch)]
-            levels.append(self._function([*nodes, *(level for *_, level in watched)]))
-            switches.append(held)
-            watchers.append(
-                [Watcher(kind, mode, k, slot=slot) for k, (kind, slot, _) in enumerate(watched, len(nodes))]
-            )
-        conditions = [None if m is None else self._function(self._trace(m, False)) for m in methods.conditions]
-        resets = [None if m is None else self._function(self._trace(m)) for m in methods.resets]
+        constraints = [self._optional(method) for method in methods.constraints]
+        flows, levels, sliders, watchers = [], [], [], []
+        for mode, guards in enumerate(methods.levels):
+            flow, slider = self._flow(methods.flows[mode], methods.uncoupled[mode], constraints[mode], latches)
+            written = self._trace(guards)
+            nodes = [Signs(graph).plainest(level) for level in written]
+            nodes += _hints(graph, nodes)
+            watched = [Watcher(Kind.HINT, mode, column) for column in range(len(written), len(nodes))]
+            for number, switch in enumerate(slider.switches):
+                for kind, level in _levels_of(graph, switch, switch.argument):
+                    watched.append(Watcher(kind, mode, len(nodes), -1, switch.slot, number, switch in slider.movers))
+                    nodes.append(level)
+            flows.append(flow)
+            levels.append(self._function(nodes, written))
+            sliders.append(slider)
+            watchers.append(watched)
+        conditions = [self._optional(method, is_number=False) for method in methods.conditions]
+        resets = [self._optional(method) for method in methods.resets]
         graph.most_nodes = math.inf  # the limit is on the model, and not on what is derived from it
         inputs = np.append(self._probe, np.zeros(len(latches)))
         inputs[: self._moving] = 0
-        has_corners = any(operation in CORNERS for flow in flows for operation, _ in flow.code.instructions)
-        return Program(flows, levels, conditions, resets, inputs, watchers, graph, switches, self._starts, has_corners)
+        features = {mode: find_features(graph, flow.nodes, range(self._moving)) for mode, flow in enumerate(flows)}
+        slippery = {mode: slider for mode, slider in enumerate(sliders) if slider.movers}
+        program = Program(
+            *(flows, levels, constraints, conditions, resets, inputs, watchers, self._written, graph),
+            latches=[slider.switches for slider in sliders],
+            starts=self._starts,
+            has_corners=any(operation in CORNERS for flow in flows for operation, _ in flow.code.instructions),
+            features={
+                mode: (TracedFunction(graph, [*exponents, *angles, *corners]), len(exponents), len(angles))
+                for mode, (exponents, angles, corners) in features.items()
+                if exponents or corners
+            },
+            level_rates={mode: TracedFunction(graph, s.level_rates(s.flow)) for mode, s in slippery.items()},
+        )
+        return evolve(program, sliding=cache(partial(_sliding_program, graph, program, slippery)))
+
+    def _flow(
+        self, method: Method, uncoupled: Method | None, constraint: TracedFunction | None, latches: Latches
+    ) -> tuple[TracedFunction, Slider]:
+        """A mode's flow with its jumps latched, and kept to its constraint."""
+        graph, n = self._graph, len(self._automaton.variables)
+        free = None if uncoupled is None else self._trace(uncoupled)
+        written = self._trace(method)
+        free = free or (graph.substitute(written, self._unforced) if self._unforced else written)
+        kept = [along(graph, constraint.nodes, dict(enumerate(f))) if constraint else f for f in (written, free)]
+        patches = find_patches(graph, written, self._probe, self._moving)
+        nodes, switches = latches.latch([*written, *kept[0], *kept[1]], patches)
+        written, flow, free = nodes[:n], nodes[n : 2 * n], nodes[2 * n :]
+        return self._function(flow, written), Slider(graph, flow, free, switches, self._clocks)
 
     def _trace(self, method: Method, is_number: bool = True) -> list[Node]:
         row: Any = as_array([Traced(self._graph.input(slot), self._tape) for slot in range(len(self._probe))])
         self._shadow.entered.clear()
         return [lift(self._tape, value) for value in self._shadow.explorer.whole(lambda: list(method(row)), is_number)]
 
-    def _function(self, nodes: list[Node]) -> TracedFunction:
+    def _optional(self, method: Method | None, is_number: bool = True) -> TracedFunction | None:
+        return None if method is None else self._function(self._trace(method, is_number))
+
+    def _function(self, nodes: list[Node], written: list[Node] | None = None) -> TracedFunction:
         function = TracedFunction(self._graph, nodes)
         self._starts[function] = self._start()
+        if written is not None and written != nodes[: len(written)]:
+            self._written[function] = self._function(written)
         return function
 
     def _start(self) -> str:
@@ -96,12 +143,33 @@ class _Tracing:
         return start_of(self._shadow.entered[0]) if self._shadow.entered else ""
 
 
-def _levels_of(graph: Graph, switch: Switch) -> list[tuple[Kind, int, Node]]:
+def _sliding_program(graph: Graph, program: Program, sliders: dict[int, Slider]) -> Program:
+    flows, levels, written = list(program.flows), list(program.levels), dict(program.written)
+    level_rates, retractions = {}, {}
+    for mode, slider in sliders.items():
+        form, plain_levels = slider.sliding_form(), levels[mode]
+        assert isinstance(plain_levels, TracedFunction)
+        watched = [
+            level
+            for switch, argument in zip(slider.switches, form.arguments, strict=True)
+            for _, level in _levels_of(graph, switch, argument)
+        ]
+        flows[mode] = TracedFunction(graph, form.flow)
+        levels[mode] = TracedFunction(graph, [*plain_levels.nodes[: -len(watched)], *watched])
+        written[flows[mode]], written[levels[mode]] = map(program.as_written, (program.flows[mode], plain_levels))
+        level_rates[mode] = TracedFunction(graph, slider.level_rates(form.flow))
+        retractions[mode] = TracedFunction(graph, form.retraction)
+    return evolve(
+        program, flows=flows, levels=levels, written=written, level_rates=level_rates, retractions=retractions
+    )
+
+
+def _levels_of(graph: Graph, switch: Switch, argument: Node) -> list[tuple[Kind, Node]]:
     if not switch.is_floor:
-        return [(Kind.SIGN, switch.slot, switch.argument)]
+        return [(Kind.SIGN, argument)]
     floor = graph.input(switch.slot)
     ends = {Kind.FLOOR_BELOW: floor, Kind.FLOOR_ABOVE: graph.apply("add", floor, graph.one)}
-    return [(kind, switch.slot, graph.apply("subtract", switch.argument, end)) for kind, end in ends.items()]
+    return [(kind, graph.apply("subtract", argument, end)) for kind, end in ends.items()]
 
 
 def _hints(graph: Graph, levels: list[Node]) -> list[Node]:

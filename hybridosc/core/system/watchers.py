@@ -9,6 +9,10 @@ from ..arrays import Array
 
 _SAME = 1e-9  # of a level's largest value: far above rounding, and far below any difference that is meant
 
+# In place of a side, the latch of a switch that holds the state on its surface. No other latch is a fraction.
+SLIDING = 0.5  # both sides push inwards
+WALL_ABOVE, WALL_BELOW = 0.25, -0.25  # one does, and the other runs along the surface, as at a clamp
+
 
 class Kind(IntEnum):
     GUARD = 0
@@ -21,13 +25,15 @@ class Kind(IntEnum):
 
 @frozen
 class Watcher:
-    """The level in place `column` of a mode's levels. A guard has a `transition`, a switch a `slot`."""
+    """The level in place `column` of a mode's levels. A guard has a `transition`, a switch a `slot` and a `number`."""
 
     kind: Kind
     mode: int
     column: int
     transition: int = -1
     slot: int = -1
+    number: int = -1  # among the mode's switches
+    can_slide: bool = False
 
 
 @frozen
@@ -46,7 +52,9 @@ def identify_surfaces(levels: list[Array]) -> list[Surface]:
     for values in levels:
         with np.errstate(all="ignore"):
             shape = values / values[np.argmax(np.abs(values))]
-        number = next((i for i, known in enumerate(shapes) if np.abs(known - shape).max() < _SAME), len(shapes))
+        is_step = np.all(np.abs(shape) == 1)  # its values say nothing of where its surface is
+        matches = (i for i, known in enumerate(shapes) if np.abs(known - shape).max() < _SAME and not is_step)
+        number = next(matches, len(shapes))
         shapes.append(shape)
         orientation = 1 if values[np.argmax(np.abs(values))] > 0 else -1
         surfaces.append(Surface(number, orientation, bool(abs(shape[0] + shape[1] - 2 * shape[-1]) < _SAME)))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ...core.hooks import hookimpl
 from ...core.model.automaton import Automaton
-from .neurons import adaptive_exponential, izhikevich, leaky_integrate_and_fire
+from .neurons import adaptive_exponential, izhikevich, leaky_integrate_and_fire, refractory_integrate_and_fire
 from .stuart_landau import glued_stuart_landau, stuart_landau
 from .switched import glass_network, relay_feedback, stick_slip
 
@@ -17,6 +17,7 @@ def hybridosc_models() -> dict[str, Callable[..., Automaton]]:
         glued_stuart_landau,
         izhikevich,
         leaky_integrate_and_fire,
+        refractory_integrate_and_fire,
         relay_feedback,
         stick_slip,
         stuart_landau,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Array
+from ...core.arrays import Array, positive
 from ...core.model.automaton import Automaton, State, Transition
 from ...core.model.parts import FunctionGuard, FunctionMode, FunctionReset
 
@@ -20,6 +20,29 @@ def _neuron(
 def leaky_integrate_and_fire(current: float = 1.2, threshold: float = 1.0, reset: float = -0.5) -> Automaton:
     """v' = current - v, and v -> reset at the threshold. Lapicque (1907)."""
     return _neuron({"v": reset}, lambda x: [current - x[0]], threshold, lambda x: [reset])
+
+
+def refractory_integrate_and_fire(
+    current: float = 1.2, threshold: float = 1.0, reset: float = -0.5, refractory: float = 0.5
+) -> Automaton:
+    """The leaky neuron, clamped at `reset` for a time `refractory` after each spike. Input in that time is lost.
+
+    `since` counts the time since the spike, and stops when the clamp lets go.
+    """
+    positive("refractory", refractory)
+    spike = FunctionGuard(lambda x: x[0] - threshold, direction=+1)
+    return Automaton(
+        variables=["v", "since"],
+        modes={
+            "charge": FunctionMode(lambda x: [current - x[0], 0.0], constrain=lambda x: [x[0], refractory]),
+            "refractory": FunctionMode(lambda x: [0.0, 1.0], constrain=lambda x: [reset, x[1]]),
+        },
+        transitions=[
+            Transition("charge", "refractory", spike, FunctionReset(lambda x: [reset, 0.0])),
+            Transition("refractory", "charge", FunctionGuard(lambda x: x[1] - refractory, direction=+1)),
+        ],
+        initial=State("charge", [reset, refractory]),
+    )
 
 
 def izhikevich(

@@ -42,7 +42,7 @@ def stick_slip(belt: float = 0.2, weakening: float = 3.0) -> Automaton:
     return Automaton(
         variables=["x", "v"],
         modes={
-            "stick": FunctionMode(lambda x: [belt, 0.0]),
+            "stick": FunctionMode(lambda x: [belt, 0.0], constrain=lambda x: [x[0], belt]),
             "slip": FunctionMode(lambda x: [x[1], -x[0] + 1 / (1 + weakening * (belt - x[1]))]),
         },
         transitions=[

@@ -1,0 +1,97 @@
+"""The shape of a surface where its level does not show it, and the corners at which an event has no derivative."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..system.functions import Function
+
+_PROBE = 1e-7  # of the variables' sizes: ten times nearer still is clear of rounding, and an orbit is known that well
+_PROPORTIONAL = 0.2  # ten times nearer, a level with a slope has a tenth of its change, to within this share
+_REACH = 1e-2  # of the variables' sizes: how far from a point its surface is looked for
+_HALVINGS = 50  # of that reach, down to rounding
+_PAST = 1e-3  # of the probe, and so more than the surface bends away within it
+_KINK = 1e-4  # of a function's slope: a smaller turn in it changes no result by more
+_PERSISTS = 0.5  # ten times nearer, a corner turns by as much, and a curve by a tenth
+_ROUNDING = 1e-14
+
+
+def _moved(row: Array, shifts: Array) -> Array:
+    rows = np.tile(row, (len(shifts), 1))
+    rows[:, : shifts.shape[1]] += shifts
+    return rows
+
+
+class Column(Function):
+    """One output of a function."""
+
+    size = 1
+
+    def __init__(self, function: Function, column: int) -> None:
+        self._function, self._column = function, slice(column, column + 1)
+
+    def __call__(self, rows: Array) -> Array:
+        return self._function(rows)[:, self._column]
+
+    def jacobian(self, rows: Array, scale: Array) -> Array:
+        return self._function.jacobian(rows, scale)[:, self._column]
+
+
+class Distance(Function):
+    """How far along `way` a state is from where a level changes its sign. Only that sign is used."""
+
+    size = 1
+
+    def __init__(self, level: Function, way: Array) -> None:
+        self._level, self._way = level, way
+
+    def _is_above(self, rows: Array, distances: Array) -> Array:
+        moved = rows.copy()
+        moved[:, : len(self._way)] -= distances[:, None] * self._way
+        return self._level(moved)[:, 0] > 0
+
+    def __call__(self, rows: Array) -> Array:
+        low, high = np.full(len(rows), -_REACH), np.full(len(rows), _REACH)
+        at_low = self._is_above(rows, low)
+        is_near = at_low != self._is_above(rows, high)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_short = self._is_above(rows, middle) == at_low
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        return np.where(is_near, low, np.nan)[:, None]
+
+
+def with_slope(level: Function, row: Array, scale: Array) -> Function:
+    """At a row on its surface: the level itself; or, if it is flat, steep or a step there, the distance from that."""
+    way = scale * np.cos(1 + np.arange(len(scale)))
+    far_up, far_down, up, down = level(_moved(row, _PROBE * np.outer([1, -1, 0.1, -0.1], way)))[:, 0]
+    if not np.sign(up) * np.sign(down) < 0:
+        return level
+    slope = level.jacobian(row[None], scale)[0, 0] @ way
+    is_straight = abs(far_up - far_down - 10 * (up - down)) < _PROPORTIONAL * abs(far_up - far_down)
+    if is_straight and 0 < abs(slope) < np.inf:
+        return level
+    rough = Distance(level, way).jacobian(row[None], scale)[0, 0] * scale
+    return Distance(level, scale * rough / np.linalg.norm(rough) if np.isfinite(rough).all() else way)
+
+
+def tangents(normal: Array, scale: Array) -> Array:
+    """Rows that span the surface. Each leaves all but two variables exactly as they are."""
+    pivot, rows = int(np.argmax(np.abs(normal * scale))), np.diag(scale)
+    rows[:, pivot] -= normal * scale / normal[pivot]
+    return np.delete(rows, pivot, axis=0)
+
+
+def has_corner(function: Function, row: Array, directions: Array, onwards: Array, size: Array | float) -> bool:
+    """Whether the function turns or jumps along one of the directions, by more than a trifle of its outputs' `size`.
+
+    It is tried just past the surface, the way `onwards`, as what lies across that is no part of the event.
+    """
+    turns, here = [], function.at(row)
+    leverage = np.abs(function(_moved(row, _PROBE * np.diag(row[: len(onwards)]))) - here).sum(axis=0) / _PROBE
+    rounding = _ROUNDING * np.nan_to_num(np.abs(here) + np.minimum(leverage, size / _PROBE))
+    for probe in (_PROBE, _PROBE / 10):
+        shifts = probe * (np.vstack([directions, -directions, 0 * onwards]) + _PAST * onwards)
+        values = function(_moved(row, shifts))
+        (ahead, behind), here = np.split(values[:-1], 2), values[-1]
+        turns.append((np.abs(ahead + behind - 2 * here) - rounding) / probe)
+    return bool(np.any((turns[1] > _PERSISTS * turns[0]) & (np.minimum(*turns) > _KINK * size)))

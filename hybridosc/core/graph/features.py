@@ -1,0 +1,64 @@
+"""The quantities in a flow that tell of a narrow pulse before the flow itself does.
+
+Far from a Gaussian the flow is flat to the last digit, and no estimate of a step's error can see it. But its
+exponent is a plain parabola, and a few samples of that show where a step has gone over the top.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from .graph import Graph, Node
+from .liveness import liveness
+
+_SATURATING = frozenset({"exp", "exp2", "expm1", "tanh", "erf", "erfc", "cosh"})
+# The kernel lets a feature change by 1 in a step. The stages of a step see a pulse over so much of:
+_EXPONENT = 8.0  # an exponent,
+_ANGLE = 2.0  # and of the angle of a sine that is in one
+
+
+class Features(NamedTuple):
+    """Near zero, one of the `exponents` or `corners` shapes the flow. They go round with the `angles`."""
+
+    exponents: list[Node]
+    angles: list[Node]
+    corners: list[Node]
+
+
+def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -> Features:
+    varying, nodes = {graph.input(slot) for slot in moving}, graph.ancestors(flow)
+    for node in nodes:
+        if not varying.isdisjoint(graph.operands[node]):
+            varying.add(node)
+    nodes = [node for node in nodes if node in varying]
+    exponents = {node: exponent for node in nodes for exponent in _exponent(graph, node)}
+    corners = {
+        node: graph.apply("subtract", *graph.operands[node])
+        for node in nodes
+        if graph.operations[node] in ("maximum", "minimum")
+    }
+    angles = {
+        node: graph.apply("multiply", graph.operands[node][0], graph.constant(1 / _ANGLE))
+        for node in graph.ancestors([*exponents, *corners])
+        if graph.operations[node] in ("sin", "cos") and node in varying
+    }
+    live = liveness(graph, flow, {*exponents, *corners, *angles})
+    return Features(
+        *(
+            list(dict.fromkeys(graph.apply("select", live[node], value, graph.zero) for node, value in kind.items()))
+            for kind in (exponents, angles, corners)
+        )
+    )
+
+
+def _exponent(graph: Graph, node: Node) -> Iterator[Node]:
+    operation, operands = graph.operations[node], graph.operands[node]
+    if operation in _SATURATING:
+        yield graph.apply("multiply", operands[0], graph.constant(1 / _EXPONENT))
+    elif operation == "power" and not abs(graph.value(operands[1]) or _EXPONENT + 1) <= _EXPONENT:
+        logarithm = graph.apply("log", graph.apply("absolute", operands[0]))
+        yield graph.apply("multiply", graph.apply("multiply", operands[1], logarithm), graph.constant(1 / _EXPONENT))
+    elif operation == "divide" and graph.operations[operands[1]] == "add":  # K + y turns over where y is about K
+        terms = graph.operands[operands[1]]
+        for constant, term in (terms, terms[::-1]):
+            if (graph.value(constant) or 0) > 0 and graph.operations[term] != "exp":
+                yield graph.apply("divide", term, constant)

@@ -1,0 +1,172 @@
+"""Finds the plainest expression with the same sign as a level, so that how the level was written does not matter.
+
+`sign(u)`, `cbrt(u)`, `u * abs(u)`, `u**9` and `u > 0` all have the surface of `u`, which alone has a slope there.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+from .graph import COMPARISONS, Graph, Node
+
+_ODD = frozenset({"sign", "cbrt", "tanh", "arctan", "erf", "sinh", "arcsinh"})  # each has the sign of its argument
+_DEEPEST = 32  # wrappers round one level; nobody writes more, and the search may then recurse
+_MOST_VALUES = 8  # of a level that is constant between its jumps
+_TIE = 1e-100  # what a comparison of equal numbers gets for a level: too small to count in any units
+
+
+class _Form(NamedTuple):
+    """A node has the sign of `factor · base`; or, if it `is_even`, of `factor · base²`."""
+
+    base: Node
+    factor: int
+    is_even: bool = False
+
+
+class Signs:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._forms: dict[Node, _Form] = {}
+
+    def oriented(self, level: Node) -> tuple[Node, bool]:
+        """One node for all levels of the same or the opposite sign, and whether this one's is the opposite."""
+        form = self._form(level, _DEEPEST)
+        return (level, False) if form.is_even else (form.base, form.factor < 0)
+
+    def plainest(self, level: Node) -> Node:
+        """A level of the same sign. One that is plain already, but for a constant factor, stays as it is."""
+        graph, (base, is_opposite) = self._graph, self.oriented(level)
+        if (stepped := self._of_steps(base)) is None and self._is_multiple(level, base):
+            return level
+        base = base if stepped is None else stepped
+        return graph.apply("negative", base) if is_opposite else base
+
+    def _is_multiple(self, level: Node, base: Node) -> bool:
+        graph = self._graph
+        while level != base and graph.operations[level] in ("negative", "multiply", "divide"):
+            varying = [operand for operand in graph.operands[level] if graph.value(operand) is None]
+            if len(varying) != 1:
+                return False
+            level = varying[0]
+        return level == base or graph.operations[level] == "subtract"
+
+    def _form(self, node: Node, depth: int) -> _Form:
+        if node not in self._forms:
+            self._forms[node] = (self._inner_form(node, depth - 1) if depth else None) or _Form(node, 1)
+        return self._forms[node]
+
+    def _inner_form(self, node: Node, depth: int) -> _Form | None:
+        graph, operation, operands = self._graph, self._graph.operations[node], self._graph.operands[node]
+        if operation == "subtract":
+            left, right = operands
+            if left == graph.zero:
+                return self._times(self._form(right, depth), -1)
+            is_turned = (graph.value(left) is not None, left) > (graph.value(right) is not None, right)
+            return _Form(graph.apply("subtract", right, left), -1) if is_turned else None
+        if operation in _ODD or operation == "negative":
+            return self._times(self._form(operands[0], depth), -1 if operation == "negative" else 1)
+        if operation == "absolute":
+            return _Form(self._form(operands[0], depth).base, 1, True)
+        if operation in ("sqrt", "power"):
+            exponent = 0.5 if operation == "sqrt" else graph.value(operands[1]) or 0.0
+            form = self._form(operands[0], depth)
+            if exponent > 0 and (exponent % 2 == 1 or (form.is_even and form.factor > 0)):
+                return form
+            return _Form(form.base, 1, True) if exponent > 0 and exponent % 2 == 0 else None
+        if operation in ("multiply", "divide", "maximum", "minimum"):
+            return self._pair_form(operation, operands, depth)
+        return None
+
+    def _pair_form(self, operation: str, operands: tuple[Node, ...], depth: int) -> _Form | None:
+        for other, constant in (operands,) if operation == "divide" else (operands, operands[::-1]):
+            if (value := self._graph.value(constant)) and math.isfinite(value):
+                if operation in ("multiply", "divide"):
+                    return self._times(self._form(other, depth), 1 if value > 0 else -1)
+                return self._form(other, depth) if (value < 0) == (operation == "maximum") else None
+        if operation in ("multiply", "divide"):
+            first, second = (self._form(operand, depth) for operand in operands)
+            if first.base == second.base:
+                return _Form(first.base, first.factor * second.factor, first.is_even == second.is_even)
+        return None
+
+    @staticmethod
+    def _times(form: _Form, factor: int) -> _Form:
+        return form._replace(factor=form.factor * factor)
+
+    def _of_steps(self, level: Node) -> Node | None:
+        """For a level that takes a few values by turns, one that moves. Of 0 and 1, as for false and true, 0 is below."""
+        graph, cases = self._graph, self._cases(level)
+        if cases is None or len(cases) < 2:
+            return None
+        above = graph.zero
+        for value, where in cases.items():
+            if value > 0 or value == 0 == max(cases):
+                above = graph.either(above, where)
+        return None if graph.value(above) is not None else self._of_condition(above)
+
+    def _cases(self, level: Node) -> dict[float, Node] | None:
+        """The values that a node takes, each with the condition under which it does; None if they are many."""
+        graph, known = self._graph, dict[Node, dict[float, Node]]()
+        for node in graph.ancestors([level]):
+            operation, operands = graph.operations[node], graph.operands[node]
+            if (value := graph.value(node)) is not None:
+                known[node] = {value: graph.one}
+            elif graph.is_logical(node):
+                known[node] = {1.0: node, 0.0: graph.negation(node)}
+            elif operation == "sign":
+                is_positive = graph.apply("less", graph.zero, operands[0])
+                known[node] = {1.0: is_positive, -1.0: graph.negation(is_positive)}
+            elif operands and operation != "fetch" and all(operand in known for operand in operands):
+                cases: dict[float, Node] = {}
+                for choice in itertools.product(*(known[operand].items() for operand in operands)):
+                    outcome = graph.leaves[graph.apply(operation, *(graph.constant(value) for value, _ in choice))]
+                    where = graph.one
+                    for place, (_, condition) in enumerate(choice):
+                        if operation != "select" or place in (0, 1 if choice[0][0] else 2):
+                            where = graph.both(where, condition)
+                    cases[outcome] = graph.either(cases.get(outcome, graph.zero), where)
+                if len(cases) <= _MOST_VALUES:
+                    known[node] = cases
+        # A branch that always raises an error, or the patch of a `sign` for NaN, is no value of the level.
+        return (level in known and {v: where for v, where in known[level].items() if not math.isnan(v)}) or None
+
+    def _of_condition(self, condition: Node) -> Node:
+        """A level that is positive where the condition holds: "and" is a minimum, and "or" a maximum."""
+        graph = self._graph
+        true, false = graph.constant(math.inf), graph.constant(-math.inf)
+        levels = {graph.one: true, graph.zero: false}
+
+        def extreme(operation: str, first: Node, second: Node) -> Node:
+            winner, loser = (true, false) if operation == "maximum" else (false, true)
+            if winner in (first, second):
+                return winner
+            return (
+                first
+                if second in (loser, first)
+                else second
+                if first == loser
+                else graph.apply(operation, first, second)
+            )
+
+        for node in graph.ancestors([condition]):
+            operation, operands = graph.operations[node], graph.operands[node]
+            if operation in COMPARISONS:
+                levels[node] = self._of_comparison(operation, *operands)
+            elif graph.is_logical(node):
+                levels[node] = graph.apply("select", node, graph.one, graph.constant(-1.0))
+            elif operation == "select" and all(operand in levels for operand in operands):
+                test, if_true, if_false = (levels[operand] for operand in operands)
+                opposite = graph.apply("negative", test)
+                if if_true == true or if_false == true:
+                    ways = (test, if_false) if if_true == true else (opposite, if_true)
+                else:
+                    ways = extreme("minimum", test, if_true), extreme("minimum", opposite, if_false)
+                levels[node] = extreme("maximum", *ways)
+        return levels[condition]
+
+    def _of_comparison(self, relation: str, left: Node, right: Node) -> Node:
+        graph, (base, is_opposite) = self._graph, self.oriented(self._graph.apply("subtract", right, left))
+        gap = graph.apply("negative", base) if is_opposite else base
+        tie = graph.constant(_TIE if relation == "less_equal" else -_TIE)
+        level = graph.apply("add", gap, graph.apply("select", graph.apply("equal", gap, graph.zero), tie, graph.zero))
+        return graph.apply("select", graph.apply("isnan", gap), graph.constant(-1.0), level)

@@ -1,0 +1,36 @@
+"""Carries a variable that blows up to its guard, where the flow would overflow on the way."""
+
+from ..arrays import EPSILON
+from .calls import flow, load_state
+from .compiler import native
+from .workspace import END, TERMS, Workspace
+
+NO_TIME = 1e-40  # of t. A variable that doubles within this is past any model's meaning, and far from an overflow
+
+
+@native
+def leap(w: Workspace) -> bool:
+    """Make a step in which one variable alone moves, by its own size, if it takes no time and gets faster yet."""
+    state, stepper, h, runaway = w.state, w.stepper, NO_TIME * abs(w.clock.t), -1
+    stepper.is_leaping = False
+    for i in range(len(state.x)):
+        if 0 < state.magnitude[i] < h * abs(stepper.rates[0, i]):
+            h, runaway = state.magnitude[i] / abs(stepper.rates[0, i]), i
+    if runaway < 0 or w.watch.modes[state.mode].guards == 0:
+        return False
+    for i in range(len(state.x)):
+        if i != runaway and h * abs(stepper.rates[0, i]) > EPSILON * state.magnitude[i] > 0:
+            return False
+    load_state(w)
+    state.inputs[runaway] += h * stepper.rates[0, runaway]
+    flow(w, state.spare)
+    if state.spare[runaway] / stepper.rates[0, runaway] < 1:
+        return False
+    for i in range(len(state.x)):
+        for power in range(TERMS):
+            stepper.polynomial[power, i] = 0.0
+        stepper.polynomial[0, i], stepper.x_new[i] = state.x[i], state.inputs[i]
+        stepper.polynomial[1, i], stepper.rates[END, i] = state.inputs[i] - state.x[i], stepper.rates[0, i]
+    stepper.h = stepper.h_taken = h
+    stepper.has_step = stepper.needs_search = stepper.is_interrupted = stepper.is_leaping = True
+    return True

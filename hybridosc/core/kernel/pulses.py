@@ -1,0 +1,80 @@
+"""Takes back a step that may have gone over a narrow pulse, as told by the flow's features (see `graph.features`)."""
+
+import math
+
+import numpy as np
+
+from .calls import call, set_time
+from .compiler import inlined, native
+from .explicit import NODES
+from .steps import load_fraction
+from .workspace import END, FEATURE_SAMPLES, Workspace
+
+# The ends and two stages, at no simple ratio; then a point just inside each end, which tells the slope there.
+_FRACTIONS = np.array([0.0, NODES[5], NODES[8], 1.0, 1e-3, 1 - 1e-3])
+_FIRST_LOOK = 4
+_IN_ORDER = np.argsort(_FRACTIONS)
+_SHORTENING = 0.3
+_SHORTEST = 1e-13  # of t. An exponent may have a pole, which no step is short enough for
+
+
+@native
+def _sample(w: Workspace, first: int, last: int, is_implicit: bool) -> None:
+    mode, stepper = w.watch.modes[w.state.mode], w.stepper
+    for k in range(first, last):
+        s, h = _FRACTIONS[k], stepper.h_taken
+        if is_implicit:
+            load_fraction(w, s)
+        else:  # the cubic through the ends will do, and spares the interpolant
+            to_end, along_start, along_end = s * s * (3 - 2 * s), h * s * (1 - s) ** 2, h * s * s * (s - 1)
+            for i in range(len(w.state.x)):
+                x = w.state.x[i]
+                w.state.inputs[i] = (
+                    x
+                    + to_end * (stepper.x_new[i] - x)
+                    + along_start * stepper.rates[0, i]
+                    + along_end * stepper.rates[END, i]
+                )
+            set_time(w, s * h)
+        call(w, mode.features, mode.features_data, w.watch.features[k])
+
+
+@inlined
+def _is_calm(w: Workspace, j: int) -> bool:
+    """Whether a feature changes by little, or by less than its distance from zero."""
+    mode, values = w.watch.modes[w.state.mode], w.watch.features
+    low, high = values[0, j], values[0, j]
+    for k in range(1, _FIRST_LOOK):
+        low, high = min(low, values[k, j]), max(high, values[k, j])
+    distance = max(low, -high, 0.0)
+    if j >= mode.exponents + mode.angles:  # a corner between the ends shows in the error of the step
+        return not (distance < high - low < math.inf and values[0, j] * values[_FIRST_LOOK - 1, j] > 0)
+    return not 1 + (distance if j < mode.exponents else 0.0) < high - low < math.inf
+
+
+@inlined
+def _is_one_way(w: Workspace, j: int) -> bool:
+    """Whether it keeps its sign and its direction, so that all it does shows at an end."""
+    values, rises, falls = w.watch.features, False, False
+    for k in range(1, FEATURE_SAMPLES):
+        change = values[_IN_ORDER[k], j] - values[_IN_ORDER[k - 1], j]
+        rises, falls = rises or change > 0, falls or change < 0
+    return not (rises and falls) and values[0, j] * values[_FIRST_LOOK - 1, j] > 0
+
+
+@native
+def require_no_pulse_missed(w: Workspace, is_implicit: bool) -> None:
+    mode, stepper, has_slopes = w.watch.modes[w.state.mode], w.stepper, False
+    if stepper.h_taken <= _SHORTEST * abs(w.clock.t):
+        return
+    _sample(w, np.int64(0), np.int64(_FIRST_LOOK), is_implicit)
+    for j in range(mode.feature_count):
+        if _is_calm(w, j):
+            continue
+        if not has_slopes:
+            has_slopes = True
+            _sample(w, np.int64(_FIRST_LOOK), np.int64(FEATURE_SAMPLES), is_implicit)
+        if mode.exponents <= j < mode.exponents + mode.angles or not _is_one_way(w, j):
+            stepper.h, stepper.last_factor = _SHORTENING * stepper.h_taken, 0.0
+            stepper.has_step, stepper.is_interrupted = False, True
+            return

@@ -1,0 +1,31 @@
+"""Finds the pulses of a forcing whose form the trace does not show. A step that ends on a peak cannot miss it."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..graph.graph import Graph
+from ..model.forcing import Forcing
+from ..model.waveforms import Impulses, Sinusoid, Tabulated
+from .functions import PlainFunction
+from .probes import quietly
+
+_SAMPLES = 2048  # in a period, which takes some milliseconds
+_MOST_PEAKS = 256  # a forcing with more is busy all the time, and the steps are short anyway
+
+
+def is_opaque(forcing: Forcing, graph: Graph | None) -> bool:
+    """Whether it repeats, and may have pulses that neither its breakpoints nor the trace tell of."""
+    is_known = type(forcing) in (Sinusoid, Impulses) or isinstance(forcing, Tabulated)
+    return forcing.period is not None and not is_known and (graph is None or "fetch" in graph.operations)
+
+
+def peak_times(forcing: Forcing, mode: str, x: Array) -> Array:
+    """Where a component turns round, as seen in this mode and state."""
+    times = np.arange(0.5, _SAMPLES) * (forcing.period or 0.0) / _SAMPLES
+    values = quietly(PlainFunction(lambda row: np.ravel(forcing.value(row[0], mode, x.copy())), len(x)), times[:, None])
+    peaks: set[int] = set()
+    for changes in np.nan_to_num(np.roll(values, -1, axis=0) - values).T:
+        (moving,) = np.nonzero(changes)
+        rises = changes[moving] > 0
+        peaks.update((moving[rises != np.roll(rises, -1)] + 1) % _SAMPLES)
+    return times[sorted(peaks)] if len(peaks) <= _MOST_PEAKS else times[:0]
