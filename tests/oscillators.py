@@ -49,7 +49,8 @@ def transformed(automaton, matrix, time=1.0):
     inverse = np.linalg.inv(matrix)
 
     def mode(part):
-        return ho.FunctionMode(lambda y: matrix @ np.array(part.flow(inverse @ y)) / time)
+        constrain = (lambda y: matrix @ np.array(part.constrain(inverse @ y))) if part._is_constrained else None
+        return ho.FunctionMode(lambda y: matrix @ np.array(part.flow(inverse @ y)) / time, constrain=constrain)
 
     def surface(part):
         return part and guard(lambda y: part.level(inverse @ y), part.direction, lambda y: part.enabled(inverse @ y))

@@ -105,7 +105,7 @@ def test_a_tangent_orbit_is_refused_and_a_nearly_tangent_one_warns(analysis, eng
 
 def test_a_crossing_with_no_speed_is_grazing():
     with pytest.raises(ho.GrazingError):
-        ho.AdjointPRC().run(model(circle(), [0, 0.9], (guard(lambda x: x[1] ** 3, +1), lambda x: [1.1 * x[0], x[1]])))
+        ho.AdjointPRC().run(model(lambda x: [1, 0], [-1, 0], (guard(lambda x: x[1] + x[0] ** 3), lambda x: [-1, 0])))
 
 
 def twins(jump):

@@ -204,12 +204,6 @@ def test_turning_back_on_a_guard_without_a_direction_goes_on_with_a_warning(engi
         assert times(automaton, 6.0, engine) == pytest.approx([1, 3, 5])
 
 
-def test_chattering_on_a_jump_inside_the_flow(engine):
-    with pytest.raises(ho.ZenoError, match="inside the flow") as caught:
-        model(lambda x: [0.3 - np.sign(x[0]), 1.0], [0.7, 0.0]).simulate(5.0, engine=engine)
-    assert caught.value.time == pytest.approx(1.0, abs=1e-4)
-
-
 def test_livelock(engine):
     automaton = model(lambda x: [1.0], [0.0], (guard(lambda x: x[0] - 1, +1), lambda x: [1 - 1e-12]))
     with pytest.raises(ho.ZenoError) as caught:

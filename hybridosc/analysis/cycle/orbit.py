@@ -10,7 +10,7 @@ from ...core.engine.track import Track
 from ...core.errors import ModelError
 from ...core.model.automaton import Automaton, Engine, State
 from ...core.periodic import PeriodicCurve
-from ...core.system.fidelity import require_faithful
+from ...core.system.fidelity import beside_slides, require_faithful
 from ...core.system.probes import unchanged
 from ...core.system.system import System
 from .origin import find_origin, rotated, time_of
@@ -43,7 +43,7 @@ class Orbit:
     @classmethod
     def of(cls, system: System, found: Found, tolerance: float) -> "Orbit":
         lap, scale = found.lap, found.lap.section.scale
-        _require_faithful_trace(system, lap.track)
+        _require_faithful_trace(system, lap.track, scale)
         origin = find_origin(system, lap.track, scale)
         track = rotated(lap.track, origin)
         return cls(
@@ -79,12 +79,13 @@ class Orbit:
         return system if forced is None else System(forced, self.engine, start, self.frozen_time, self.untraced_because)
 
 
-def _require_faithful_trace(system: System, track: Track) -> None:
+def _require_faithful_trace(system: System, track: Track, scale: Array) -> None:
     """The search has sampled the motion ever more thinly, and all that follows rests on this one lap."""
     if not system.is_traced:
         return
     steps, fractions = track.curve.locate(track.duration * (np.arange(_CHECKS) + 0.5) / _CHECKS)
-    require_faithful(system, track.modes[steps], rows_along(system, track, steps, fractions), np.full(_CHECKS, -1))
+    rows = beside_slides(system, rows_along(system, track, steps, fractions), scale)
+    require_faithful(system, track.modes[steps], rows, np.full(_CHECKS, -1))
 
 
 def _landmarks(track: Track) -> list[tuple[int, Array]]:

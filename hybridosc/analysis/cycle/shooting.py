@@ -12,7 +12,7 @@ from ...core.derivatives.local import Derivatives
 from ...core.engine.run import Run
 from ...core.errors import NoCycleError, SettingError
 from ...core.model.automaton import Automaton, Engine, State, require_state
-from ...core.results.path import describe_slides, stretch_table
+from ...core.results.path import describe_slides, slides_data, stretch_table
 from ...core.results.result import Result
 from ...core.simulation import require_tolerance
 from ...core.system.autonomy import settling_time
@@ -91,7 +91,7 @@ class LimitCycle(Result):
         return stretch_table("phase", stretches, self.automaton.variables, modes)
 
     def data(self) -> dict[str, Any]:
-        return {"period": self.period, "switch_phases": self.switch_phases, "slides": self.slides}
+        return {"period": self.period, "switch_phases": self.switch_phases} | slides_data(self._orbit.track)
 
 
 def orbit_of(cycle: LimitCycle) -> Orbit:

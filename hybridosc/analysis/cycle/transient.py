@@ -9,12 +9,13 @@ from ...core.arrays import Array
 from ...core.engine.run import Run
 from ...core.engine.section import Section
 from ...core.engine.track import Track
-from ...core.errors import HybridOscError, TraceMismatch
+from ...core.errors import HybridOscError, NoCycleError, TraceMismatch
 from ...core.model.automaton import State
 from ...core.system.system import System
 from .planes import section_through
 
 _TOLERANCE = 1e-10
+_PAST_A_PILE = 10_000  # steps, by when events that pile up have raised their error
 _SLIDING_APPEAL = 1e-2  # of a free stretch as long, for a section: a start beside a wall may never come back to it
 
 
@@ -73,7 +74,11 @@ class Transient:
         at_once = share is not None
         scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
         _advance(scout, min(steps // 4, 2000), at_once)
+        if not len(scout.track().curve):  # nothing but events so far; the run will say so if they go on
+            scout.advance(math.inf, _PAST_A_PILE)
         track = scout.track()
+        if not len(track.curve):
+            raise NoCycleError(f"no cycle: the motion cannot leave its start {self.system.where(self.mode, self.x)}")
         step, fraction = quiet_point(track, share)
         mode, point = int(track.modes[step]), track.curve.at(step, fraction)
         velocity = track.curve.derivative().at(step, fraction)

@@ -19,7 +19,7 @@ from .surfaces import Distance
 TANGENT = 1e-9
 NEARLY_TANGENT = 1e-4
 _SAMPLES = 16
-_LEAST_SLOPE = 1e-2  # of a level's range over the variables' sizes; a flatter level is small without being near
+_LEAST_SLOPE = 0.1  # of a level's range over the variables' sizes; a flatter level is small without being near
 
 
 @frozen

@@ -66,8 +66,7 @@ def point_to_modes(w: Workspace, system: System, pointer_to: Pointers) -> None:
     program = system.program
     pointer_to.keep(program)
     for index, mode in enumerate(w.watch.modes):
-        features, mode["exponents"], mode["angles"] = program.features.get(index, (None, 0, 0))
-        mode["feature_count"] = features.size if features else 0
+        features, mode["exponents"], mode["angles"], mode["corners"] = program.features.get(index, (None, 0, 0, 0))
         functions = {
             "flow": program.flows[index],
             "levels": program.levels[index],

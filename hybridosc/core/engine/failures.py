@@ -7,7 +7,7 @@ from ..errors import EscapeError, HybridOscWarning, ModelError, TraceMismatch, Z
 from ..kernel.workspace import Status, Workspace
 from ..system.fidelity import own_error
 from ..system.system import System
-from ..system.watchers import Kind
+from ..system.watchers import Kind, Watcher
 from .callbacks import Pointers
 
 _SLIDING = "If the motion should slide along the surface or rest on it, write that as a mode with a `constrain`."
@@ -32,7 +32,7 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
         )
     if status == Status.TANGLED:
         return ModelError(
-            f"sliding may not be unique {place}: the state is held on the intersection of two switches inside the flow, "
+            f"sliding may not be unique {place}: the state is held on an intersection of switches in the flow, "
             "and they act on each other. Several can hold at once only if each acts on its own variable. "
             "Write this motion as a mode with a `constrain`."
         )
@@ -72,9 +72,13 @@ def _own_error(system: System, w: Workspace) -> Exception | None:
     return own_error(system, state.mode, rows, system.transition_of[w.control.culprit] if is_reset else -1)
 
 
-def _zeno(system: System, w: Workspace) -> ZenoError:
+def lately_fired(system: System, w: Workspace) -> list[Watcher]:
     lately = np.flatnonzero(w.watch.watchers["fired_group"] >= w.watch.groups - _LATELY)
-    watchers = [system.watchers[index] for index in sorted({*lately, w.control.culprit})]
+    return [system.watchers[index] for index in sorted({*lately, w.control.culprit})]
+
+
+def _zeno(system: System, w: Workspace) -> ZenoError:
+    watchers = lately_fired(system, w)
     names = "; ".join(dict.fromkeys(map(system.describe, watchers)))
     error = ZenoError(f"events pile up (Zeno, livelock or chattering) {_place(system, w)}: {names}. {_SLIDING}")
     error.time = w.clock.t

@@ -20,6 +20,7 @@ from .checking import check_samples, resume_sampling
 from .failures import chattering, failure, sinking
 from .headway import Headway
 from .report import EngineReport
+from .resting import bring_to_rest
 from .scipy_stepper import ScipyStepper
 from .section import Section
 from .slowness import note_time
@@ -127,7 +128,7 @@ class Run:
                 return True
             if status == Status.NEEDS_IMPLICIT:
                 set_up_implicit(w, self.system, self._pointers)
-            elif status != Status.PAUSED:
+            elif status != Status.PAUSED and not (status == Status.PILED_UP and bring_to_rest(self.system, w)):
                 raise failure(self.system, w, self._pointers)
             if control.steps >= most_steps:
                 return False

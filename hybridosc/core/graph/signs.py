@@ -78,7 +78,7 @@ class Signs:
         return None
 
     def _pair_form(self, operation: str, operands: tuple[Node, ...], depth: int) -> _Form | None:
-        for other, constant in (operands,) if operation == "divide" else (operands, operands[::-1]):
+        for other, constant in (operands, operands[::-1]):
             if (value := self._graph.value(constant)) and math.isfinite(value):
                 if operation in ("multiply", "divide"):
                     return self._times(self._form(other, depth), 1 if value > 0 else -1)
@@ -94,7 +94,7 @@ class Signs:
         return form._replace(factor=form.factor * factor)
 
     def _of_steps(self, level: Node) -> Node | None:
-        """For a level that takes a few values by turns, one that moves. Of 0 and 1, as for false and true, 0 is below."""
+        """For a level that takes a few values by turns, one that moves. Of 0 and 1, 0 counts as below."""
         graph, cases = self._graph, self._cases(level)
         if cases is None or len(cases) < 2:
             return None
@@ -170,3 +170,37 @@ class Signs:
         tie = graph.constant(_TIE if relation == "less_equal" else -_TIE)
         level = graph.apply("add", gap, graph.apply("select", graph.apply("equal", gap, graph.zero), tie, graph.zero))
         return graph.apply("select", graph.apply("isnan", gap), graph.constant(-1.0), level)
+
+
+def sign_quotient(graph: Graph, node: Node) -> tuple[Node, list[Node], list[Node]] | None:
+    """If a node is a sign written as u / |u| or |u| / u: that u, and the other factors above and below the line."""
+    if graph.operations[node] != "divide":
+        return None
+    above, below = (_factors(graph, operand) for operand in graph.operands[node])
+    for sizes, others in ((below, above), (above, below)):
+        for size in sizes:
+            operation, inner = graph.operations[size], graph.operands[size][:1]
+            if operation == "sqrt" and graph.operations[inner[0]] == "multiply":
+                operation, inner = "absolute", tuple(set(graph.operands[inner[0]]))
+            if operation != "absolute" or len(inner) != 1:
+                continue
+            is_difference = graph.operations[inner[0]] == "subtract"
+            turned = [graph.apply("subtract", *graph.operands[inner[0]][::-1])] if is_difference else []
+            for subject in (inner[0], *turned):
+                if subject in others:
+                    sizes.remove(size)
+                    others.remove(subject)
+                    return subject, above, below
+    return None
+
+
+def _factors(graph: Graph, product: Node) -> list[Node]:
+    factors, waiting = list[Node](), [product]
+    while waiting and len(factors) + len(waiting) < _DEEPEST:
+        operation = graph.operations[node := waiting.pop()]
+        if operation in ("multiply", "negative"):
+            waiting += graph.operands[node]
+            factors += [graph.constant(-1.0)] * (operation == "negative")
+        else:
+            factors.append(node)
+    return factors + waiting

@@ -10,7 +10,7 @@ from attrs import frozen
 
 from .graph import COMPARISONS, Graph, Node
 from .liveness import liveness
-from .signs import Signs
+from .signs import Signs, sign_quotient
 
 # What a switch watches while the code would not evaluate it: a constant off every surface. That of a sign is
 # too small to count in the range of a level in any units.
@@ -26,6 +26,7 @@ _DOMAINS = {
 # These give NaN at single points or after an overflow, as 0/0 and sin(inf) do. That is no surface, and is not watched.
 _INDETERMINATE = frozenset({"add", "subtract", "multiply", "divide", "sin", "cos", "tan", "gamma"})
 _ALWAYS_A_POWER = ((0, 1.0), (0, -math.inf), (1, 0.0))  # (operand, value): 1 ** nan is 1, and so on
+_ROOTS = frozenset({"power", *_DOMAINS})  # past its switch, what is under one of these must not turn negative
 _WHOLE = 2.0**52  # from here up every float is a whole number
 _STEPS = COMPARISONS | {"sign", "floor", "floor_divide", "equal", "isnan"}
 
@@ -54,7 +55,8 @@ class Latches:
         """The flow with its jumps held, and its switches. The comparisons in `patches` are left as they are."""
         graph = self._graph
         if not any(
-            graph.operations[node] in _STEPS or graph.operations[node] == "arctan2" for node in graph.ancestors(flow)
+            graph.operations[node] in _STEPS or graph.operations[node] == "arctan2" or sign_quotient(graph, node)
+            for node in graph.ancestors(flow)
         ):
             return list(flow), []
         exposure = _Exposure(graph, flow, self._moving, patches)
@@ -83,18 +85,40 @@ class _Exposure:
         tests = [node for node in nodes if graph.operations[node] in _STEPS and node not in patches]
         self._tested = set(graph.ancestors(tests))
         self._surfaces = {self._level(node) for node in tests if graph.operations[node] in {*COMPARISONS, "sign"}}
+        self._quotients = {node: found for node in nodes if (found := sign_quotient(graph, node)) is not None}
+        self._surfaces |= {self._oriented(subject)[0] for subject, _, _ in self._quotients.values()}
+        self._rooted = set(graph.ancestors(graph.operands[n][0] for n in nodes if graph.operations[n] in _ROOTS))
+        self._new: dict[Node, Node] = {}
         self._plateaus: set[Node] = set()  # the selects that stand for a maximum or a minimum
-        # An equality that decides whether a division is reached is a patch over 0/0, whatever else is watched there.
-        divisions = {node for node in nodes if graph.operations[node] == "divide"}
-        self._guarding = set(graph.ancestors(liveness(graph, flow, divisions).values()))
+        self._denominators = [
+            graph.operands[node][1]
+            for node in nodes
+            if graph.operations[node] == "divide" and node not in self._quotients
+        ]
 
-    def rule(self, node: Node, operands: tuple[Node, ...]) -> Node | None:
+    def rule(self, node: Node, operands: tuple[Node, ...]) -> Node:
+        graph, new = self._graph, None if node in self._patches else self._exposed(node, operands)
+        if new is None:
+            new = node if operands == graph.operands[node] else graph.apply(graph.operations[node], *operands)
+        self._new[node] = new
+        return new
+
+    def _exposed(self, node: Node, operands: tuple[Node, ...]) -> Node | None:
         graph, operation = self._graph, self._graph.operations[node]
-        if node in self._patches:
-            return None
+        if node in self._quotients:
+            subject, above, below = self._quotients[node]
+            value = self._step("sign", self._new[subject])
+            for combine, factors in (("multiply", above), ("divide", below)):
+                for factor in factors:
+                    value = graph.apply(combine, value, self._new.get(factor, factor))
+            return value
+        if operation == "absolute" and node not in self._rooted and self._level(node) in self._surfaces:
+            # The side of its corner is latched anyway, and knows which slope holds on the surface itself.
+            is_negative = self._compare("less", operands[0], graph.zero)
+            return graph.apply("select", is_negative, graph.apply("negative", operands[0]), operands[0])
         if operation in COMPARISONS:
             return self._compare(operation, *operands)
-        if operation == "equal" and node not in self._guarding:
+        if operation == "equal" and not self._guards_a_division(node):
             is_watched = self._level(node) in self._surfaces
             return self._compare(operation, *operands) if is_watched else self._equal(*operands)
         if operation == "sign" and operands[0] in self._plateaus:
@@ -117,6 +141,15 @@ class _Exposure:
             self._plateaus.update([choice] if graph.operations[choice] == "select" else [])
             return choice
         return None
+
+    def _guards_a_division(self, equality: Node) -> bool:
+        """Whether a denominator is zero where it holds. Then it is a patch over 0/0, whatever else is watched there."""
+        graph, (left, right) = self._graph, self._graph.operands[equality]
+        subject, value = (right, left) if graph.value(left) is not None else (left, right)
+        same = {subject: value} | {
+            graph.apply("subtract", *pair): graph.zero for pair in ((left, right), (right, left))
+        }
+        return any(graph.value(node) == 0 for node in graph.substitute(self._denominators, same))
 
     def _level(self, test: Node) -> Node:
         operands = self._graph.operands[test]

@@ -96,12 +96,19 @@ def jitter(pattern: int, i: int) -> float:
 
 
 @native
-def moment_ahead(w: Workspace) -> float:
-    """A time in which the state moves a little along the present rates."""
-    moment = _MOMENT_OF_STEP * w.stepper.h if w.stepper.h > 0 else math.inf
+def timescale(w: Workspace) -> float:
+    """The shortest time in which a variable changes by its size, at the present rates."""
+    shortest = math.inf
     for i in range(len(w.state.x)):
         if w.stepper.rates[0, i] != 0 and w.state.magnitude[i] > 0:
-            moment = min(moment, _MOMENT * w.state.magnitude[i] / abs(w.stepper.rates[0, i]))
+            shortest = min(shortest, w.state.magnitude[i] / abs(w.stepper.rates[0, i]))
+    return shortest
+
+
+@native
+def moment_ahead(w: Workspace) -> float:
+    """A time in which the state moves a little along the present rates."""
+    moment = min(_MOMENT * timescale(w), _MOMENT_OF_STEP * w.stepper.h if w.stepper.h > 0 else math.inf)
     return moment if moment < math.inf else 0.0
 
 

@@ -12,11 +12,12 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import EPSILON
 from ..system.watchers import Kind
-from .calls import gauge_levels, is_enabled, levels, watched
+from .calls import NUDGE, ROUNDING, gauge_levels, is_enabled, jitter, levels, watched
 from .compiler import inlined, native
 from .explicit import ERROR_5, FIRST_LEVEL_STAGE, NODES
+from .holding import holds, level_rates
 from .steps import load_fraction
-from .workspace import EITHER_WAY, END, SAMPLES, Leaving, Status, Workspace
+from .workspace import EITHER_WAY, END, RATE, RATE_TERMS, SAMPLES, Leaving, Status, Workspace
 
 NO_CROSSING = 2.0
 
@@ -147,13 +148,37 @@ def _is_enabled_at_an_end(w: Workspace, watcher: Any, low: float, high: float) -
 
 
 @native
+def _gauge_within(w: Workspace, j: int, watcher: Any, fraction: float) -> None:
+    """Lower a level's noise to what it is at this fraction. Near its surface, a flat level has next to none."""
+    noise = 0.0
+    for pattern in range(2):
+        load_fraction(w, fraction)
+        for i in range(len(w.state.x)):
+            w.state.inputs[i] += NUDGE * jitter(pattern, i) * w.state.magnitude[i]
+        for i in range(len(w.state.x), len(w.state.x) + 1 + len(w.forcings.drives)):
+            w.state.inputs[i] *= 1 - NUDGE
+        levels(w, w.watch.here)
+        noise = max(noise, abs(w.watch.here[j] - w.watch.samples[_LAST, j]) * (ROUNDING / NUDGE))
+    watcher.noise = min(watcher.noise, noise)
+
+
+@native
+def _is_moving_away(w: Workspace, watcher: Any, fraction: float) -> bool:
+    load_fraction(w, fraction)
+    level_rates(w, w.slides.trial)
+    return watcher.side * w.slides.trial[RATE_TERMS * watcher.number + RATE] > 0
+
+
+@native
 def _first_firing(w: Workspace, low: float, high: float) -> float:
     """Where the first watcher fires in the sampled interval. If none does, note the sides they end on."""
     first, count = watched(w)
     earliest = NO_CROSSING
     for j in range(count):
         watcher = w.watch.watchers[first + j]
-        watcher.root = NO_CROSSING
+        watcher.root, end = NO_CROSSING, w.watch.samples[_LAST, j] - watcher.offset
+        if watcher.has_left and -watcher.noise <= watcher.side * end < 0:
+            _gauge_within(w, j, watcher, high)
         direction = _crossing(watcher, w.watch.samples[0, j], w.watch.samples[_LAST, j])
         if direction == 0 or direction == -watcher.direction:
             continue
@@ -171,6 +196,10 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
                     w.watch.sunk, w.watch.has_sunk_from_rest = first + j, watcher.sinking == EITHER_WAY
         else:
             root = _root(w, j, watcher, low, high)
+            # A slide ends along a tangent, and the step's own error may then seem to cross back. The flow knows better.
+            is_free = watcher.can_slide != 0 and not holds(w, watcher)
+            if is_free and _is_moving_away(w, watcher, root) and _is_moving_away(w, watcher, high):
+                continue
             load_fraction(w, root)
             if is_enabled(w, watcher):
                 watcher.root = root
@@ -183,7 +212,7 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
             watcher.due = -watcher.side if watcher.root == earliest else 0
             continue
         direction = _crossing(watcher, w.watch.samples[0, j], w.watch.samples[_LAST, j])
-        if direction:
+        if direction and watcher.kind != Kind.SIGN:
             watcher.side, watcher.has_left = direction, False
     return earliest
 

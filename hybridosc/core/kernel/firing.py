@@ -81,6 +81,8 @@ def _change_mode(w: Workspace, fired: Any) -> None:
     """Go to the target mode, whose guards take over what was still due on other surfaces."""
     old, new = w.watch.modes[w.state.mode], w.watch.modes[fired.target]
     w.state.mode = fired.target
+    for j in range(old.first + old.guards, old.first + old.count):
+        w.watch.watchers[j].is_triggered = False
     load_state(w)
     for j in range(old.first, old.first + old.guards):
         pending = w.watch.watchers[j]
@@ -112,7 +114,7 @@ def _pass_switches(w: Workspace) -> None:
                 if w.section.hits_left == 0:
                     w.control.status = Status.AT_SECTION
             continue
-        w.control.culprit = k
+        w.control.culprit, watcher.fired_group = k, w.watch.groups
         sample_firing(w, k, False)
         jump(w, k, False, w.state.x, w.logs.keeps_steps)
         if holds(w, watcher):  # the slide has ended, and the two sides' flows will tell where it goes

@@ -47,7 +47,7 @@ def implicit_step(w: Workspace) -> None:
     _guess(w, h)
     ratio = _iterate(w, h)
     error = _error(w, h) if ratio < _DIVERGING else _UNSOLVED + ratio
-    implicit.has_jacobian = ratio < _FAST
+    implicit.has_jacobian, implicit.was_unsolved = ratio < _FAST, not ratio < _DIVERGING
     factor = factor_for(error)
     if not error <= 1:
         reject(w, h, factor)
@@ -107,7 +107,7 @@ def _factorise(w: Workspace, h: float) -> None:
 def _guess(w: Workspace, h: float) -> None:
     """Carry the last step's polynomial on, if it leads up to here."""
     stepper = w.stepper
-    is_known = not stepper.is_interrupted and h <= _MOST_GROWTH * stepper.h_taken
+    is_known = not (stepper.is_interrupted or w.implicit.was_unsolved) and h <= _MOST_GROWTH * stepper.h_taken
     for node in range(NODE_COUNT):
         fraction = 1 + NODES[node] * h / stepper.h_taken
         for i in range(len(w.state.x)):

@@ -1,18 +1,20 @@
 """Carries a variable that blows up to its guard, where the flow would overflow on the way."""
 
+import math
+
 from ..arrays import EPSILON
 from .calls import flow, load_state
 from .compiler import native
 from .workspace import END, TERMS, Workspace
 
-NO_TIME = 1e-40  # of t. A variable that doubles within this is past any model's meaning, and far from an overflow
+NO_TIME = 1e-40  # of the run so far. To double within it is past any model's meaning, and far from an overflow
 
 
 @native
 def leap(w: Workspace) -> bool:
     """Make a step in which one variable alone moves, by its own size, if it takes no time and gets faster yet."""
-    state, stepper, h, runaway = w.state, w.stepper, NO_TIME * abs(w.clock.t), -1
-    stepper.is_leaping = False
+    state, stepper, h, runaway = w.state, w.stepper, NO_TIME * (w.clock.t - w.clock.start), -1
+    h, stepper.is_leaping = math.inf if stepper.is_leaping else h, False
     for i in range(len(state.x)):
         if 0 < state.magnitude[i] < h * abs(stepper.rates[0, i]):
             h, runaway = state.magnitude[i] / abs(stepper.rates[0, i]), i

@@ -30,7 +30,7 @@ _MOST_GROWTH = 10.0  # of an explicit step over the one before, as in Hairer's c
 _REGROWTH = 1e3  # of the step, once it has crept up to the guard where the flow ends
 _STILL = 1e-30  # of a variable's largest size: motion below the rounding of this is none
 _LATENESS = 16 * EPSILON  # of t: a root this little after the final time has happened
-_NEARLY_LEAPING = 1e10 * NO_TIME  # of t: no longer step is worth a look for a blow-up
+_NEARLY_LEAPING = 1e10 * NO_TIME  # of the run so far: no longer step is worth a look for a blow-up
 _MOST_LATENESS = 1e-3  # of a step
 
 
@@ -39,6 +39,9 @@ def advance(w: Workspace) -> None:
     w.control.status = Status.RUNNING
     if not w.control.is_started:
         _start(w)
+    elif w.control.was_moved:
+        w.control.was_moved = False
+        resume(w, np.bool_(True))
     # The large functions are each called from here alone, as every level of nesting is compiled anew.
     while w.control.status == Status.RUNNING:
         stop = next_stop(w)
@@ -55,7 +58,7 @@ def advance(w: Workspace) -> None:
             w.control.steps += 1
             pass_breakpoints(w)
             is_due = True
-        elif w.stepper.h < _NEARLY_LEAPING * abs(w.clock.t) and leap(w):
+        elif (w.stepper.is_leaping or w.stepper.h < _NEARLY_LEAPING * (w.clock.t - w.clock.start)) and leap(w):
             w.control.steps += 1
         elif w.choice.is_implicit and not w.implicit.step:
             w.control.status = Status.NEEDS_IMPLICIT
@@ -70,7 +73,7 @@ def advance(w: Workspace) -> None:
                 after_implicit_step(w)
             else:
                 _explicit_step(w)
-            if w.stepper.has_step and w.watch.modes[w.state.mode].feature_count:
+            if w.stepper.has_step and w.watch.modes[w.state.mode].features:
                 require_no_pulse_missed(w, is_implicit)
             is_due = w.stepper.was_undefined and _is_ended_by_guard(w)
         if is_due:
@@ -85,10 +88,13 @@ def _is_log_full(w: Workspace) -> bool:
 
 @native
 def _start(w: Workspace) -> None:
-    w.control.is_started, w.watch.pile_start = True, w.clock.t
+    w.control.is_started, w.clock.start, w.watch.pile_start = True, w.clock.t, w.clock.t
     find_pieces(w)
     if w.slides.is_any_held and not w.watch.modes[w.state.mode].retraction:
         call_address(w.slides.allow, (w,))
+    is_on_section = w.section.mode == w.state.mode
+    for i in range(len(w.state.x)):
+        is_on_section = is_on_section and w.state.x[i] == w.section.point[i]
     settle(w, w.state.x)
     largest = 0.0
     for i in range(len(w.state.x)):
@@ -111,6 +117,9 @@ def _start(w: Workspace) -> None:
         if 0 < w.state.magnitude[i] <= _NEGLIGIBLE * motion:
             w.state.magnitude[i] = max(motion, 4 * w.state.magnitude[i] / ROUNDING)
             resume(w, np.bool_(False))
+    if is_on_section:  # settling may have put the state just behind it, and that is no turn
+        first, count = watched(w)
+        w.watch.watchers[first + count - 1].side = 1
     note_sinking(w, w.state.mode, np.int64(NOTHING))
     w.slides.takes_any_side = False
 

@@ -1,4 +1,4 @@
-"""Takes back a step that may have gone over a narrow pulse, as told by the flow's features (see `graph.features`)."""
+"""Takes back a step that may have gone over a narrow pulse, as told by the flow's features (see `system.features`)."""
 
 import math
 
@@ -47,19 +47,19 @@ def _is_calm(w: Workspace, j: int) -> bool:
     for k in range(1, _FIRST_LOOK):
         low, high = min(low, values[k, j]), max(high, values[k, j])
     distance = max(low, -high, 0.0)
-    if j >= mode.exponents + mode.angles:  # a corner between the ends shows in the error of the step
-        return not (distance < high - low < math.inf and values[0, j] * values[_FIRST_LOOK - 1, j] > 0)
+    if j >= mode.exponents + mode.angles:
+        return not distance + values[0, j + mode.corners] < high - low < math.inf
     return not 1 + (distance if j < mode.exponents else 0.0) < high - low < math.inf
 
 
 @inlined
 def _is_one_way(w: Workspace, j: int) -> bool:
-    """Whether it keeps its sign and its direction, so that all it does shows at an end."""
+    """Whether it keeps its direction, so that all it does shows at an end."""
     values, rises, falls = w.watch.features, False, False
     for k in range(1, FEATURE_SAMPLES):
         change = values[_IN_ORDER[k], j] - values[_IN_ORDER[k - 1], j]
         rises, falls = rises or change > 0, falls or change < 0
-    return not (rises and falls) and values[0, j] * values[_FIRST_LOOK - 1, j] > 0
+    return not (rises and falls)
 
 
 @native
@@ -68,13 +68,16 @@ def require_no_pulse_missed(w: Workspace, is_implicit: bool) -> None:
     if stepper.h_taken <= _SHORTEST * abs(w.clock.t):
         return
     _sample(w, np.int64(0), np.int64(_FIRST_LOOK), is_implicit)
-    for j in range(mode.feature_count):
+    for j in range(mode.exponents + mode.angles + mode.corners):
         if _is_calm(w, j):
             continue
         if not has_slopes:
             has_slopes = True
             _sample(w, np.int64(_FIRST_LOOK), np.int64(FEATURE_SAMPLES), is_implicit)
-        if mode.exponents <= j < mode.exponents + mode.angles or not _is_one_way(w, j):
+        # An exponent that passes zero may be one edge of a pulse. A corner there shows in the error of the step.
+        keeps_sign = w.watch.features[0, j] * w.watch.features[_FIRST_LOOK - 1, j] > 0
+        may_go_far = keeps_sign if j < mode.exponents else j >= mode.exponents + mode.angles
+        if not (may_go_far and _is_one_way(w, j)):
             stepper.h, stepper.last_factor = _SHORTENING * stepper.h_taken, 0.0
             stepper.has_step, stepper.is_interrupted = False, True
             return

@@ -17,6 +17,7 @@ from .calls import (
     load_state,
     moment_ahead,
     set_time,
+    timescale,
     watched,
 )
 from .compiler import inlined, native
@@ -26,7 +27,8 @@ from .workspace import EITHER_WAY, Leaving, Status, Workspace
 
 _RECENT = 6  # groups of events; a bounce may pass through a few modes
 _SHRUNK = 1e-9  # of its longest wait: a guard that returns this soon is piling up
-_WAYS_BACK = np.outer(4.0 ** np.arange(-3, 1), [1, -1]).ravel()  # in roundings: the least that will do
+_SPELL = 1e-5  # of the fastest timescale. A hop that is over by then is little higher than rounding
+_WAYS_BACK = np.append(np.outer(4.0 ** np.arange(-3, 1), [1, -1]), 0)  # in roundings, the least first; or else none
 _WIDER, _STEEP = 1e6, 100  # a level is all but a step if so much further from its surface it falls this short of a line
 
 
@@ -100,8 +102,14 @@ def _step_off(w: Workspace) -> None:
             continue
         load_state(w)
         flow(w, w.stepper.rates[0])
-        guard.is_resting = _are_across(w, j, moment_ahead(w))
-        side = -(guard.fired_direction or guard.direction) if guard.is_resting else np.sign(w.watch.here[j])
+        spell = _SPELL * timescale(w) if timescale(w) < math.inf else moment_ahead(w)
+        is_unmoved = _are_across(w, j, spell)
+        side = np.sign(w.watch.here[j])
+        _load_beside(w, 0.0, spell / 2)  # the rates half way show how the path bends
+        flow(w, w.stepper.rates[0])
+        guard.is_resting = is_unmoved or _are_across(w, j, spell) or side * w.watch.here[j] < 0
+        if guard.is_resting:
+            side = -(guard.fired_direction or guard.direction)
         _load_beside(w, 1.0 if side * one_way > 0 else -1.0, 0.0)
         copy(w.state.inputs, w.state.x, len(w.state.x))
         _are_across(w, j, 0.0)
@@ -120,14 +128,15 @@ def _take_rates(w: Workspace) -> bool:
 @native
 def _step_inside(w: Workspace) -> None:
     """A flow may end at a surface, and an event leaves the state up to a rounding past that. Move it back."""
+    state, n = w.state, len(w.state.x)
+    copy(state.x, state.after, n)
     for way in _WAYS_BACK:
+        copy(state.after, state.x, n)
         _load_beside(w, way, 0.0)
+        copy(state.inputs, state.x, n)
+        _relatch(w, np.bool_(True))
         if _take_rates(w):
-            copy(w.state.inputs, w.state.x, len(w.state.x))
-            levels(w, w.watch.here)
             return
-    load_state(w)
-    _take_rates(w)
 
 
 @native
@@ -157,9 +166,8 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
     for j in range(count):
         watcher, level = w.watch.watchers[first + j], w.watch.here[j]
         # On its surface, a level is measured from where it starts, so that the smallest hop off it is seen.
-        is_on_surface = (
-            abs(level) <= (JUST_CROSSED if watcher.is_triggered else 1) * watcher.blur or watcher.is_resting != 0
-        )
+        reach = JUST_CROSSED if watcher.is_triggered or watcher.kind == Kind.GUARD else 1
+        is_on_surface = abs(level) <= reach * watcher.blur or watcher.is_resting != 0
         watcher.level = watcher.start_level = level
         watcher.offset = level if is_on_surface else 0.0
         watcher.has_left = not is_on_surface
@@ -193,10 +201,10 @@ def note_sinking(w: Workspace, source: int, last: int) -> None:
             _load_beside(w, 0.0, moment_ahead(w))
             levels(w, w.watch.there)
         change = 0.0 if guard.is_resting else w.watch.there[j] - guard.level
-        if guard.fired_with_effect and w.watch.groups - guard.fired_group <= _RECENT:
-            # It is at rest on the guard, as a ball with no bounce left; or its returns have shrunk to rounding.
-            if guard.fired_direction * change <= guard.blur or guard.latest_wait < _SHRUNK * guard.longest_wait:
-                _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
+        # It is at rest on the guard, as a ball with no bounce left; or its returns have shrunk to rounding.
+        is_spent = guard.fired_direction * change <= guard.blur or guard.latest_wait < _SHRUNK * guard.longest_wait
+        if is_spent and guard.fired_with_effect and w.watch.groups - guard.fired_group <= _RECENT:
+            _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
         if last >= 0 and guard.target == source != w.state.mode and guard.surface == w.watch.watchers[last].surface:
             # Going straight back is chattering, unless the guard has no direction.
             back = -w.watch.watchers[last].fired_direction * w.watch.watchers[last].orientation * guard.orientation

@@ -68,9 +68,9 @@ class ModeRow:
     rates_data: int
     features: int
     features_data: int
-    feature_count: int
     exponents: int  # how many of the features are these,
-    angles: int  # and these; the rest are corners
+    angles: int  # these,
+    corners: int  # and these
     first: int  # of its watchers
     guards: int  # how many of them are guards, which come first
     count: int  # how many there are, without the section
@@ -154,11 +154,13 @@ class Control(Struct):
     steps: int  # tried since the start
     pause_at: int  # steps
     is_started: bool
+    was_moved: bool  # the state, by the engine
 
 
 class Clock(Struct):
     t: float
     rounding: float  # what t is short of, so that steps too small to change it still add up
+    start: float
     end: float
     epoch: float  # the model is told epoch + rate · t
     rate: float
@@ -307,6 +309,7 @@ class Implicit(Struct):
     has_jacobian: bool  # one that is good enough to go on with
     fastest: float  # the largest modulus of an eigenvalue of it
     was_rejected: bool
+    was_unsolved: bool  # by Newton's method, perhaps for a wild first guess
     stages: Matrix  # (NODES, N): the state at each node, less x
     residuals: Matrix  # (NODES, N)
     solutions: ComplexMatrix  # (shifts, N)

@@ -101,7 +101,7 @@ class Reset(Part):
 
 @frozen
 class FunctionMode(Mode):
-    """A mode from a plain function `x -> dx/dt`. `constrain`, if given, is a function `x -> x on the mode's surface`."""
+    """A mode from a plain function `x -> dx/dt`. `constrain` is one that puts `x` back on the mode's surface."""
 
     function: Callable[[Array], ArrayLike]
     _constraint: Callable[[Array], ArrayLike] | None = field(default=None, alias="constrain", kw_only=True)

@@ -142,7 +142,11 @@ class Path(Result):
             "event_after": self.events.after,
             "final": self.final.x,
             "final_mode": self.final.mode,
-        } | ({"slides": self.slides} if self._track else {})
+        } | slides_data(self._track)
+
+
+def slides_data(track: Track | None) -> dict[str, Array]:
+    return {"slides": track.slides} if track and track.is_sliding.any() else {}
 
 
 def describe_slides(slides: Array, axis: str) -> list[str]:

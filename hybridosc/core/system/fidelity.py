@@ -17,6 +17,7 @@ Outcome = TypeVar("Outcome")
 _AGREEMENT = 1e-11  # of the largest value that the same output has among the states
 _NUDGE = 1e-10  # relative. What it changes in the code's own answer, as by cancelling or at a jump, is allowed too
 _NUDGES = 6
+_BESIDE = 1e-9  # of the variables' sizes: off a surface by far more than rounding
 
 
 def falling_back(work: Callable[[System], Outcome], system: System) -> Outcome:
@@ -47,6 +48,13 @@ def require_faithful(system: System, modes: Array, rows: Array, transitions: Arr
                     system.plain.resets[transition],
                     latched[transitions[here] == transition],
                 )
+
+
+def beside_slides(system: System, rows: Array, sizes: Array) -> Array:
+    """A slide is made of the flows on the two sides of its surface. On that itself the code may well give 0/0."""
+    rows, is_held, n = rows.copy(), np.any(rows[:, system.latch_slots] % 1 != 0, axis=1), system.size
+    rows[is_held, :n] += _BESIDE * np.cos(np.arange(is_held.sum() * n)).reshape(-1, n) * np.where(sizes > 0, sizes, 1)
+    return rows
 
 
 def own_error(system: System, mode: int, rows: Array, transition: int) -> Exception | None:

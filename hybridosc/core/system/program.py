@@ -13,7 +13,8 @@ from .functions import Function, PlainFunction
 from .methods import Method, Methods
 from .watchers import Watcher
 
-_STEP = 1e-5  # of the state, in a central difference: its error and its rounding are then both near 1e-11
+_STEP = 1e-3  # of the moving variables' size, in a difference of fourth order: its error is then near 1e-13
+_LEAST_SIZE = 1e-2  # of the largest variable, for where those that move pass zero
 
 
 @frozen(eq=False)
@@ -25,7 +26,7 @@ class Program:
 
     - its `graph`, the `latches` of each mode's flow, and where the user's code behind each function `starts`;
     - `has_corners`, if a flow has some that are no switches;
-    - by mode, `features` with how many are exponents and angles, and the `level_rates` of its switches if one can slide;
+    - by mode, `features` with the count of each kind, and the `level_rates` of its switches if one can slide;
     - a way to get its `sliding` form, which costs more, and alone has `retractions` onto the surfaces that hold.
     """
 
@@ -41,7 +42,7 @@ class Program:
     latches: Sequence[Sequence[Switch]] = ()
     starts: Mapping[Function, str] = field(factory=dict)
     has_corners: bool = False
-    features: Mapping[int, tuple[Function, int, int]] = field(factory=dict)
+    features: Mapping[int, tuple[Function, *tuple[int, ...]]] = field(factory=dict)
     level_rates: Mapping[int, Function] = field(factory=dict)
     sliding: Callable[[], "Program"] | None = None
     retractions: Mapping[int, Function] = field(factory=dict)
@@ -85,9 +86,11 @@ def _kept_to(constraint: Method, flow: Method) -> Method:
         x, speed = row[: len(rates)], np.abs(rates).max()
         if not 0 < speed < np.inf:
             return rates
-        moment = _STEP * (np.abs(x).max() or 1.0) / speed
-        ahead, behind = x + moment * rates, x - moment * rates
-        later, earlier = constraint(ahead), constraint(behind)
-        return np.where((later == ahead) & (earlier == behind), rates, (later - earlier) / (2 * moment))
+        size = max(np.abs(x) @ np.abs(rates) / speed, _LEAST_SIZE * np.abs(x).max()) or 1.0
+        moment = _STEP * size / speed
+        points = x + moment * np.outer([1, -1, 2, -2], rates)
+        ahead, behind, far_ahead, far_behind = moved = np.array([constraint(point) for point in points])
+        slopes = (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * moment)
+        return np.where(np.all(moved == points, axis=0), rates, slopes)
 
     return kept

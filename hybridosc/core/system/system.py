@@ -153,7 +153,7 @@ class System:
     def latch(self, mode: int, rows: Array) -> Array:
         """Set the switches in `rows` to the sides that the states are on."""
         switches = self.program.switches[mode]
-        rows[:, self.latch_slots] = np.trunc(rows[:, self.latch_slots])  # none is held
+        rows[:, len(self.plain.inputs) :] //= 1  # none is held
         for _ in range(len(switches)):  # a switch may depend on an earlier one
             before, levels = rows.copy(), np.nan_to_num(self.program.levels[mode](rows))
             for switch in switches:

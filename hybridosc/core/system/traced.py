@@ -9,7 +9,6 @@ from attrs import evolve
 
 from ..arrays import Array
 from ..compiling.directions import along
-from ..graph.features import find_features
 from ..graph.graph import COMPARISONS, CORNERS, Graph, Node, TooLarge
 from ..graph.signs import Signs
 from ..graph.switches import Latches, Switch
@@ -19,6 +18,7 @@ from ..tracing.library import place_of, start_of
 from ..tracing.shadow import Shadow
 from ..tracing.tape import Tape, TooManyWays, Untraceable
 from ..tracing.values import Traced, lift
+from .features import find_features
 from .functions import Function, TracedFunction
 from .methods import Method, Methods
 from .patches import find_patches
@@ -101,9 +101,9 @@ class _Tracing:
             starts=self._starts,
             has_corners=any(operation in CORNERS for flow in flows for operation, _ in flow.code.instructions),
             features={
-                mode: (TracedFunction(graph, [*exponents, *angles, *corners]), len(exponents), len(angles))
-                for mode, (exponents, angles, corners) in features.items()
-                if exponents or corners
+                mode: (TracedFunction(graph, [node for kind in kinds for node in kind]), *map(len, kinds[:3]))
+                for mode, kinds in features.items()
+                if any(kinds)
             },
             level_rates={mode: TracedFunction(graph, s.level_rates(s.flow)) for mode, s in slippery.items()},
         )

@@ -7,21 +7,27 @@ exponent is a plain parabola, and a few samples of that show where a step has go
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from .graph import Graph, Node
-from .liveness import liveness
+from ..compiling.directions import along
+from ..graph.graph import Graph, Node
+from ..graph.liveness import liveness
 
 _SATURATING = frozenset({"exp", "exp2", "expm1", "tanh", "erf", "erfc", "cosh"})
 # The kernel lets a feature change by 1 in a step. The stages of a step see a pulse over so much of:
 _EXPONENT = 8.0  # an exponent,
 _ANGLE = 2.0  # and of the angle of a sine that is in one
+_NOISE = 1e-13  # of the terms in a difference: some hundreds of roundings
 
 
 class Features(NamedTuple):
-    """Near zero, one of the `exponents` or `corners` shapes the flow. They go round with the `angles`."""
+    """Near zero, one of the `exponents` or `corners` shapes the flow. They go round with the `angles`.
+
+    `noises` are those of the corners, from rounding.
+    """
 
     exponents: list[Node]
     angles: list[Node]
     corners: list[Node]
+    noises: list[Node]
 
 
 def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -> Features:
@@ -42,12 +48,12 @@ def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -
         if graph.operations[node] in ("sin", "cos") and node in varying
     }
     live = liveness(graph, flow, {*exponents, *corners, *angles})
-    return Features(
-        *(
-            list(dict.fromkeys(graph.apply("select", live[node], value, graph.zero) for node, value in kind.items()))
-            for kind in (exponents, angles, corners)
-        )
-    )
+    kinds = [
+        list(dict.fromkeys(graph.apply("select", live[node], value, graph.zero) for node, value in kind.items()))
+        for kind in (exponents, angles, corners)
+    ]
+    rounding = {slot: graph.apply("multiply", graph.constant(_NOISE), graph.input(slot)) for slot in moving}
+    return Features(*kinds, along(graph, kinds[-1], rounding, as_bound=True) if corners else [])
 
 
 def _exponent(graph: Graph, node: Node) -> Iterator[Node]:

@@ -1,0 +1,34 @@
+"""Ends a spiral into the point where some switches meet, if the flow has no jump there.
+
+Finite-time control does that: it crosses its switches without end, and all within a finite time.
+"""
+
+import numpy as np
+
+from ..kernel.workspace import Workspace
+from ..system.system import System
+from ..system.watchers import Kind
+from .failures import lately_fired
+
+_ARRIVED = 1e-8  # of each variable's size: the way that may be left, a hundred times the usual tolerance
+_NEWTON_STEPS = 3
+
+
+def bring_to_rest(system: System, w: Workspace) -> bool:
+    """After events have piled up: put the state on that point and return True, if that is the case here."""
+    switches, n = lately_fired(system, w), system.size
+    if any(switch.kind != Kind.SIGN or switch.mode != w.state.mode for switch in switches) or w.slides.is_any_held:
+        return False
+    levels, flow = system.program.levels[w.state.mode], system.program.flows[w.state.mode]
+    row, columns, sizes = w.state.inputs.copy(), [switch.column for switch in switches], w.state.magnitude
+    for _ in range(_NEWTON_STEPS):
+        slopes = np.nan_to_num(levels.jacobian(row[None], np.where(sizes > 0, sizes, 1))[0, columns])
+        row[:n] -= np.linalg.lstsq(slopes, np.nan_to_num(levels.at(row)[columns]))[0]
+    row[:n] = np.where(np.abs(row[:n]) < _ARRIVED * np.abs(w.state.x), 0.0, row[:n])
+    sides = np.tile(row, (len(switches), 1))
+    sides[np.arange(len(switches)), [switch.slot for switch in switches]] *= -1
+    way = np.abs(row[:n] - w.state.x)
+    if not (way.any() and np.all(way <= _ARRIVED * sizes) and np.all(flow(sides) == flow.at(row))):
+        return False
+    w.state.x[:], w.control.was_moved = row[:n], True
+    return True
