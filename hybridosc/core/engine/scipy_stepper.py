@@ -6,7 +6,6 @@ import numpy as np
 from scipy.integrate import Radau
 
 from ..arrays import EPSILON, Array
-from ..kernel.steps import LEAST_FACTOR, MOST_GAIN
 from ..kernel.workspace import END, Workspace
 from ..system.system import System
 from .stiff import jacobian_at
@@ -14,7 +13,7 @@ from .stiff import jacobian_at
 _TOLERANCE_POWER = 0.75  # SciPy estimates the error of a method two orders below its own, and overshoots a tolerance
 _EXPLICIT_SPELL = 200  # steps; they can creep up to a guard past which the flow is undefined, where SciPy fails
 _DECAYED, _UNHEARD, _ROUNDINGS = 1e-6, 1e-20, 64 * EPSILON  # as for the kernel's own steps
-_INSTANT = 1e-12  # of t, likewise
+_FAR_SHORTER = 1e-2  # than proposed: such a step is taken anew, as its tolerance allowed for the longer one's rounding
 _LEAST_TOLERANCE = 1e-100  # SciPy squares errors in units of it
 
 
@@ -29,17 +28,14 @@ class ScipyStepper:
         w, stepper = self._w, self._w.stepper
         if stepper.is_interrupted or self._solver is None or self._solver.status != "running":
             self._restart()
-        solver = self._solver
-        solver.t_bound, solver.atol = solver.t + stepper.h_limit, self._absolute_tolerance(solver.J, solver.h_abs)
+        solver, proposed = self._solver, self._solver.h_abs
+        solver.t_bound, solver.atol = solver.t + stepper.h_limit, self._absolute_tolerance(solver.J, proposed)
         solver.step()
         if solver.status == "failed" or not np.isfinite(solver.f).all():
             self._solver, w.choice.is_implicit, w.choice.explicit_until = None, False, w.control.steps + _EXPLICIT_SPELL
             return
-        sizes = w.state.magnitude
-        if np.any(
-            (np.abs(solver.y) > MOST_GAIN * sizes) & (sizes > _UNHEARD * sizes.max())
-        ) and solver.step_size > _INSTANT * abs(w.clock.t):
-            stepper.h, stepper.is_interrupted = LEAST_FACTOR * solver.step_size, True
+        if solver.step_size < _FAR_SHORTER * min(proposed, stepper.h_limit):
+            stepper.h, stepper.is_interrupted = solver.step_size, True
             return
         stepper.x_new[:], stepper.rates[END], stepper.polynomial[:] = solver.y, solver.f, 0
         stepper.polynomial[0], stepper.polynomial[1:4] = w.state.x, solver.dense_output().Q.T

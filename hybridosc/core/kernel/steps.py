@@ -8,7 +8,7 @@ from .workspace import TERMS, Workspace
 
 LEAST_FACTOR = 0.2  # by which one rejection shortens a step
 TINY = 1e-300  # about the least float that has all its digits
-MOST_GAIN = 1e3  # of its size so far, that a variable's error is measured by: an event may cut the step short
+_MOST_GAIN = 1e3  # of its size so far, that a variable's error is measured by: an event may cut the step short
 
 _SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected
 _TELLING = 1.25  # an error so small as to call for more growth than this is mostly chance, and shows no trend
@@ -16,7 +16,7 @@ _STEEPEST_TREND = 0.6  # a steeper one comes of a corner, and does not go on
 _DECAYED = 1e-6  # of its largest size: below it, a variable of one sign is no longer held relative to itself
 _UNHEARD = 1e-20  # of the largest variable; below it, one that has never moved is noise in any units
 _AT_ONCE = 1e-30  # of the run
-_INSTANT = 1e-12  # of t: some thousands of roundings
+_INSTANT = 1e-11  # of the run so far: well above the rounding of t, and below any tolerance that matters
 _ROUGHNESS = 1e3  # the estimate of the error across a jump, over the change that the step makes, at most
 
 
@@ -59,14 +59,14 @@ def allowed_error(w: Workspace, i: int, h: float, tolerance: float, largest: flo
     """Relative to its largest size for a variable that changes sign, else to its present one."""
     state, new = w.state, abs(w.stepper.x_new[i])
     floor = state.magnitude[i] if state.low[i] < 0 < state.high[i] else _DECAYED * state.magnitude[i]
-    end = min(new, MOST_GAIN * state.magnitude[i]) if state.magnitude[i] > 0 else new
+    end = min(new, _MOST_GAIN * state.magnitude[i]) if state.magnitude[i] > 0 else new
     allowed = max(tolerance * max(abs(state.x[i]), end, floor, _UNHEARD * largest), TINY)
     # A variable that leaves zero as a fractional power of t has the same relative error at every step size.
     if state.magnitude[i] == 0 and h < _AT_ONCE * (w.clock.end - w.clock.t) < math.inf:
         return max(allowed, new)
     # So has one that a jump sets going, where no switch marks that; and floats cannot tell its time any better.
     change, steady = abs(w.stepper.x_new[i] - state.x[i]), h * abs(w.stepper.rates[0, i])
-    if h <= _INSTANT * abs(w.clock.t) and steady <= min(allowed, _DECAYED * change):
+    if h <= _INSTANT * (w.clock.t - w.clock.start) and steady <= min(allowed, _DECAYED * change):
         return max(allowed, _ROUGHNESS * change)
     return allowed
 

@@ -107,7 +107,8 @@ def _step_off(w: Workspace) -> None:
         side = np.sign(w.watch.here[j])
         _load_beside(w, 0.0, spell / 2)  # the rates half way show how the path bends
         flow(w, w.stepper.rates[0])
-        guard.is_resting = is_unmoved or _are_across(w, j, spell) or side * w.watch.here[j] < 0
+        guard.bound_for = 0 if _are_across(w, j, spell) else 1 if w.watch.here[j] > 0 else -1
+        guard.is_resting = is_unmoved or guard.bound_for != side
         if guard.is_resting:
             side = -(guard.fired_direction or guard.direction)
         _load_beside(w, 1.0 if side * one_way > 0 else -1.0, 0.0)
@@ -205,6 +206,8 @@ def note_sinking(w: Workspace, source: int, last: int) -> None:
         is_spent = guard.fired_direction * change <= guard.blur or guard.latest_wait < _SHRUNK * guard.longest_wait
         if is_spent and guard.fired_with_effect and w.watch.groups - guard.fired_group <= _RECENT:
             _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
+            if guard.is_resting and guard.bound_for == guard.fired_direction and w.control.status == Status.RUNNING:
+                w.control.status, w.control.culprit = Status.STICKING, mode.first + j
         if last >= 0 and guard.target == source != w.state.mode and guard.surface == w.watch.watchers[last].surface:
             # Going straight back is chattering, unless the guard has no direction.
             back = -w.watch.watchers[last].fired_direction * w.watch.watchers[last].orientation * guard.orientation

@@ -101,7 +101,8 @@ class WatcherRow:
     noise: float  # how far rounding in the present x moves the level
     blur: float  # the same for the largest x so far: this near is on the surface
     side: int  # +1, -1, or 0 on the surface
-    is_resting: bool  # on a guard whose level is a step
+    is_resting: bool  # on a guard whose level is a step,
+    bound_for: int  # and the side that it is about to go to, if that shows
     has_left: bool  # it has been clear of the surface since it last crossed
     # What is about to happen.
     root: float  # the fraction of the step at which it fires

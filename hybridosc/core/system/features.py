@@ -48,12 +48,12 @@ def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -
         if graph.operations[node] in ("sin", "cos") and node in varying
     }
     live = liveness(graph, flow, {*exponents, *corners, *angles})
-    kinds = [
+    of_exponents, of_angles, of_corners = (
         list(dict.fromkeys(graph.apply("select", live[node], value, graph.zero) for node, value in kind.items()))
         for kind in (exponents, angles, corners)
-    ]
+    )
     rounding = {slot: graph.apply("multiply", graph.constant(_NOISE), graph.input(slot)) for slot in moving}
-    return Features(*kinds, along(graph, kinds[-1], rounding, as_bound=True) if corners else [])
+    return Features(of_exponents, of_angles, of_corners, along(graph, of_corners, rounding, as_bound=True))
 
 
 def _exponent(graph: Graph, node: Node) -> Iterator[Node]:

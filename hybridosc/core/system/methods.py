@@ -36,7 +36,10 @@ class Methods:
         indices = range(len(automaton.transitions))
         self.flows = [self._flow(name) for name in automaton.modes]
         modes = automaton.modes.items()
-        self.uncoupled = [m._uncoupled and self._bind(m._uncoupled, "flow", self.size, f"mode {n!r}") for n, m in modes]
+        self.uncoupled = [
+            None if mode._uncoupled is None else self._bind(mode._uncoupled, "flow", self.size, f"mode {name!r}")
+            for name, mode in modes
+        ]
         self.constraints = [
             self._bind(mode, "constrain", self.size, f"mode {name!r}") if mode._is_constrained else None
             for name, mode in modes

@@ -14,7 +14,7 @@ from .methods import Method, Methods
 from .watchers import Watcher
 
 _STEP = 1e-3  # of the moving variables' size, in a difference of fourth order: its error is then near 1e-13
-_LEAST_SIZE = 1e-2  # of the largest variable, for where those that move pass zero
+_LEAST_SIZE = 0.3  # of the largest variable, for where those that move pass zero
 
 
 @frozen(eq=False)
@@ -42,7 +42,7 @@ class Program:
     latches: Sequence[Sequence[Switch]] = ()
     starts: Mapping[Function, str] = field(factory=dict)
     has_corners: bool = False
-    features: Mapping[int, tuple[Function, *tuple[int, ...]]] = field(factory=dict)
+    features: Mapping[int, tuple[Function, int, int, int]] = field(factory=dict)
     level_rates: Mapping[int, Function] = field(factory=dict)
     sliding: Callable[[], "Program"] | None = None
     retractions: Mapping[int, Function] = field(factory=dict)

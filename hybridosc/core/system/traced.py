@@ -18,7 +18,7 @@ from ..tracing.library import place_of, start_of
 from ..tracing.shadow import Shadow
 from ..tracing.tape import Tape, TooManyWays, Untraceable
 from ..tracing.values import Traced, lift
-from .features import find_features
+from .features import Features, find_features
 from .functions import Function, TracedFunction
 from .methods import Method, Methods
 from .patches import find_patches
@@ -100,11 +100,7 @@ class _Tracing:
             latches=[slider.switches for slider in sliders],
             starts=self._starts,
             has_corners=any(operation in CORNERS for flow in flows for operation, _ in flow.code.instructions),
-            features={
-                mode: (TracedFunction(graph, [node for kind in kinds for node in kind]), *map(len, kinds[:3]))
-                for mode, kinds in features.items()
-                if any(kinds)
-            },
+            features={mode: _counted(graph, kinds) for mode, kinds in features.items() if any(kinds)},
             level_rates={mode: TracedFunction(graph, s.level_rates(s.flow)) for mode, s in slippery.items()},
         )
         return evolve(program, sliding=cache(partial(_sliding_program, graph, program, slippery)))
@@ -141,6 +137,11 @@ class _Tracing:
     def _start(self) -> str:
         """Where the method that was traced last begins."""
         return start_of(self._shadow.entered[0]) if self._shadow.entered else ""
+
+
+def _counted(graph: Graph, features: Features) -> tuple[Function, int, int, int]:
+    function = TracedFunction(graph, [node for kind in features for node in kind])
+    return function, len(features.exponents), len(features.angles), len(features.corners)
 
 
 def _sliding_program(graph: Graph, program: Program, sliders: dict[int, Slider]) -> Program:
