@@ -145,6 +145,14 @@ def test_a_train_of_pulses_in_a_forcing(shape, engine):
     assert path.final.x == approx([10], rel=1e-6)
 
 
+@pytest.mark.parametrize("height", [1.0, 1e-3])
+def test_a_spike_in_a_table(height):
+    times, values = np.linspace(0, 100, 10001), np.zeros(10001)
+    values[[3700, 9000]] = height, 1
+    path = model(lambda x: [1.0, np.interp(x[0], times, values)], [0, 1]).simulate(100.0)
+    assert path.final.x[1] - 1 == approx(0.01 * (1 + height), rel=1e-6)
+
+
 def test_a_saturated_decay_does_not_step_through_zero():
     assert model(lambda x: [-x[0] / (1e-9 + x[0])], [1.0]).simulate(2.0).final.x == approx([0], abs=1e-9)
 

@@ -34,7 +34,7 @@ PARTIALS: dict[str, tuple[Callable[..., Any] | None, ...]] = {
         lambda y, a, b: choose(y == 0, 0, y * a.apply("log")),
     ),
     "negative": (lambda *_: -1,),
-    "kinked": (lambda *_: 1,),
+    "kinked": (lambda *_: 1, None),
     "sqrt": (lambda y, a: 0.5 / y,),
     "cbrt": (lambda y, a: 1 / (3 * y * y),),
     "exp": (lambda y, a: y,),

@@ -8,7 +8,7 @@ An operation has the name and the meaning of a NumPy or SciPy ufunc, with 1 and 
     select(c, a, b)   a where c is 1, else b
     fetch(table, i)   the entry at i, cut to a whole number within the table
     quiet_less, quiet_absolute   as less and absolute, in a choice that leaves the result smooth (a pivot)
-    kinked(a)         a itself, which has corners that the graph does not show (a table)
+    kinked(a, p)      a itself, from a table with corners; p rises by a little under 1 at each of its flanks
 """
 
 import math
@@ -29,7 +29,11 @@ _LOGICAL = COMPARISONS | {"equal", "isnan", "quiet_less"}
 _KEEP_FINITE = frozenset(
     {"add", "subtract", "multiply", "negative", "sin", "cos", "tanh", "arctan", "erf", "sign", "floor", "select"}
 ) | {*CORNERS, "quiet_absolute"}
-_MEANINGS: dict[str, Callable[..., Any]] = {"quiet_less": np.less, "quiet_absolute": np.absolute, "kinked": np.positive}
+_MEANINGS: dict[str, Callable[..., Any]] = {
+    "quiet_less": np.less,
+    "quiet_absolute": np.absolute,
+    "kinked": lambda a, _: a,
+}
 
 
 class TooLarge(Exception):

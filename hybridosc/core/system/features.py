@@ -21,7 +21,7 @@ _NOISE = 1e-13  # of the terms in a difference: some hundreds of roundings
 class Features(NamedTuple):
     """Near zero, one of the `exponents` or `corners` shapes the flow. They go round with the `angles`.
 
-    `noises` are those of the corners, from rounding.
+    The flanks passed in a table count as an angle. `noises` are those of the corners, from rounding.
     """
 
     exponents: list[Node]
@@ -47,6 +47,7 @@ def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -
         for node in graph.ancestors([*exponents, *corners])
         if graph.operations[node] in ("sin", "cos") and node in varying
     }
+    angles |= {node: graph.operands[node][1] for node in nodes if graph.operations[node] == "kinked"}
     live = liveness(graph, flow, {*exponents, *corners, *angles})
     of_exponents, of_angles, of_corners = (
         list(dict.fromkeys(graph.apply("select", live[node], value, graph.zero) for node, value in kind.items()))

@@ -1,9 +1,8 @@
-"""Finds the pulses of a forcing whose form the trace does not show. A step that ends on a peak cannot miss it."""
+"""Finds the pulses of a forcing that is not traced. A step that ends on a peak cannot miss it."""
 
 import numpy as np
 
 from ..arrays import Array
-from ..graph.graph import Graph
 from ..model.forcing import Forcing
 from ..model.waveforms import Impulses, Sinusoid, Tabulated
 from .functions import PlainFunction
@@ -13,10 +12,10 @@ _SAMPLES = 2048  # in a period, which takes some milliseconds
 _MOST_PEAKS = 256  # a forcing with more is busy all the time, and the steps are short anyway
 
 
-def is_opaque(forcing: Forcing, graph: Graph | None) -> bool:
-    """Whether it repeats, and may have pulses that neither its breakpoints nor the trace tell of."""
+def may_have_pulses(forcing: Forcing) -> bool:
+    """Whether it repeats, and may have pulses that its breakpoints do not tell of."""
     is_known = type(forcing) in (Sinusoid, Impulses) or isinstance(forcing, Tabulated)
-    return forcing.period is not None and not is_known and (graph is None or "fetch" in graph.operations)
+    return forcing.period is not None and not is_known
 
 
 def peak_times(forcing: Forcing, mode: str, x: Array) -> Array:

@@ -14,7 +14,7 @@ from ..model.automaton import Automaton, Engine, State, describe_state, describe
 from ..model.forcing import edges_of
 from ..tracing.tape import Untraceable
 from .methods import Methods
-from .peaks import is_opaque, peak_times
+from .peaks import may_have_pulses, peak_times
 from .probes import probe_states, quietly, unchanged
 from .program import Program, plain_program
 from .traced import traced_program
@@ -107,7 +107,7 @@ class System:
         """By forcing: the times on its clock that no step goes over."""
         return [
             np.union1d(edges, peak_times(drive.forcing, self.start.mode, self.start.x))
-            if is_opaque(drive.forcing, self.program.graph)
+            if may_have_pulses(drive.forcing) and not self.is_traced
             else edges
             for drive, edges in zip(self.drives, self.clock_edges.values(), strict=True)
         ]

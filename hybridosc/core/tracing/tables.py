@@ -11,6 +11,8 @@ from .values import Traced, choose
 
 # Pieces that meet within this share of their terms' sizes are joined: it allows for rounding in their coefficients.
 _JOINED = 1000 * EPSILON
+_FLAT = 1e-11  # of a table's largest value: a smaller change is below the tolerance, and may be rounding
+_FLANK = 0.9  # under what a step may take, since a flank can lie within one piece
 
 
 def fetch(entries: Array, index: Traced) -> Traced:
@@ -75,8 +77,19 @@ class Pieces:
                 term = x.number() * 0 + column[0] if np.all(column == column[0]) else fetch(column, piece)
                 value = term if value is None else value * offset + term
             is_smooth = is_stopped_at or has_jumps or len(self.knots) == 2
-            values[index] = value if is_smooth else value.apply("kinked")
+            values[index] = value if is_smooth else value.apply("kinked", self._flanks_passed(index, piece))
         return values
+
+    def _flanks_passed(self, index: tuple[int, ...], piece: Traced) -> Traced:
+        """Each run of rising or falling values counts the same, however low or brief, so no step can take two."""
+        values = np.nan_to_num(self.coefficients[(slice(None), 0, *index)])
+        changes = np.diff(values)
+        (moving,) = np.nonzero(np.abs(changes) > _FLAT * np.abs(values).max())
+        sizes, rises = np.abs(changes[moving]), changes[moving] > 0
+        flanks = np.cumsum(rises != np.append(rises[:1], rises[:-1]))
+        shares = np.zeros(len(values))
+        shares[moving + 1] = sizes / np.bincount(flanks, sizes)[flanks]
+        return fetch(_FLANK * np.cumsum(shares), piece)
 
     def _has_jumps(self) -> bool:
         powers = np.diff(self.knots)[:-1, None] ** np.arange(self.coefficients.shape[1])
