@@ -151,6 +151,18 @@ def test_finite_time_control_has_no_part_in_the_phase():
     assert prc(0.0) == approx([0, 1 / TAU, 0], abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    "flow",
+    [
+        lambda x: [x[1], -x[0] - 0.3 * np.sign(x[1])],
+        lambda x: [0.2 - x[1] - np.sign(x[0] + x[1] - 0.5), 0.1 + x[0] - 2 * x[1] - np.sign(x[0] + x[1] - 0.5)],
+    ],
+)
+def test_rest_on_a_surface_is_rest(flow):
+    with pytest.raises(ho.NoCycleError, match="comes to rest"):
+        ho.Shooting().run(model(flow, [2.0, 0.0]))
+
+
 def test_a_branch_of_sliding_cycles():
     branch = ho.Continuation(belt, 0.2, 0.25).run()
     assert (branch.parameters[-1], branch.periods[-1]) == approx(

@@ -15,6 +15,7 @@ from ...core.system.system import System
 from .planes import section_through
 
 _TOLERANCE = 1e-10
+_STILL = 1e-10  # of the terms in a rate; and one over this, in timescales, is longer than any transient
 _PAST_A_PILE = 10_000  # steps, by when events that pile up have raised their error
 _SLIDING_APPEAL = 1e-2  # of a free stretch as long, for a section: a start beside a wall may never come back to it
 
@@ -59,6 +60,7 @@ class Transient:
     def __init__(self, system: System, start: State) -> None:
         self.system = system
         self.mode, self.x = system.mode_index(start.mode), start.x
+        self.latches = np.zeros(len(system.latch_slots))
         self.largest = np.abs(start.x)
         self.time = 0.0
         self.effort = 0
@@ -109,7 +111,7 @@ class Transient:
         return Stretch(section, events.times - began, events.after, low, high, run.t - began, run.steps)
 
     def _note(self, run: Run) -> None:
-        self.mode, self.x, self.time = run.mode, run.x, run.t
+        self.mode, self.x, self.time, self.latches = run.mode, run.x, run.t, run.latches
         self.largest = np.max(np.abs([self.largest, *run.extent]), axis=0)
         self.effort += run.effort
 
@@ -127,13 +129,22 @@ def _advance(run: Run, steps: int, may_fall_off: bool) -> None:
     except TraceMismatch:
         raise
     except HybridOscError:
+        if _is_still(run):  # at rest the steps grow until rounding defeats them
+            return
         if not may_fall_off or run.steps < 5:  # motion leaves an unstable orbit in the end, and may break down
             raise
 
 
-def jacobian_at(system: System, mode: int, x: Array, scale: Array) -> tuple[Array, Array]:
-    """The rates at a state, and their derivatives."""
-    flow, rows = system.program.flows[mode], system.latch(mode, system.rows(x[None]))
+def _is_still(run: Run) -> bool:
+    rates, jacobian = jacobian_at(run.system, run.mode, run.x, filled(np.abs(run.x)), run.latches)
+    pull = np.max(np.abs(jacobian) @ np.abs(run.x))
+    return bool(np.all(np.abs(rates) <= _STILL * pull) and np.abs(jacobian).max() * run.t > 1 / _STILL)
+
+
+def jacobian_at(system: System, mode: int, x: Array, scale: Array, latches: Array | None = None) -> tuple[Array, Array]:
+    """The rates at a state, and their derivatives. Without `latches`, it is taken not to slide."""
+    flow, rows = system.program.flows[mode], system.rows(x[None], latches)
+    rows = system.latch(mode, rows) if latches is None else rows
     return flow(rows)[0], np.nan_to_num(flow.jacobian(rows, scale)[0], posinf=0, neginf=0)
 
 

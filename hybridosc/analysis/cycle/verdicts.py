@@ -12,7 +12,7 @@ from .transient import Stretch, Transient, driven_size, filled, jacobian_at
 def is_at_rest(transient: Transient, stretch: Stretch) -> bool:
     system, size = transient.system, np.abs(transient.x)
     rates, jacobian = jacobian_at(
-        system, transient.mode, transient.x, filled(np.maximum(size, 1e-3 * transient.largest))
+        system, transient.mode, transient.x, filled(np.maximum(size, 1e-3 * transient.largest)), transient.latches
     )
     # A variable at rest on zero is left with the noise of those that drive it.
     slack = 1e-7 * np.maximum(

@@ -201,6 +201,10 @@ class Run:
         return self._w.state.mode
 
     @property
+    def latches(self) -> Array:
+        return self._w.state.inputs[self.system.latch_slots]
+
+    @property
     def steps(self) -> int:
         return self._w.control.steps
 

@@ -8,7 +8,7 @@ from .workspace import TERMS, Workspace
 
 LEAST_FACTOR = 0.2  # by which one rejection shortens a step
 TINY = 1e-300  # about the least float that has all its digits
-_MOST_GAIN = 1e3  # of its size so far, that a variable's error is measured by: an event may cut the step short
+_MOST_GAIN = 1e3  # of the largest size so far, that an error is measured by: an event may cut the step short
 
 _SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected
 _TELLING = 1.25  # an error so small as to call for more growth than this is mostly chance, and shows no trend
@@ -59,7 +59,7 @@ def allowed_error(w: Workspace, i: int, h: float, tolerance: float, largest: flo
     """Relative to its largest size for a variable that changes sign, else to its present one."""
     state, new = w.state, abs(w.stepper.x_new[i])
     floor = state.magnitude[i] if state.low[i] < 0 < state.high[i] else _DECAYED * state.magnitude[i]
-    end = min(new, _MOST_GAIN * state.magnitude[i]) if state.magnitude[i] > 0 else new
+    end = min(new, _MOST_GAIN * largest) if largest > 0 else new
     allowed = max(tolerance * max(abs(state.x[i]), end, floor, _UNHEARD * largest), TINY)
     # A variable that leaves zero as a fractional power of t has the same relative error at every step size.
     if state.magnitude[i] == 0 and h < _AT_ONCE * (w.clock.end - w.clock.t) < math.inf:
