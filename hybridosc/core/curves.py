@@ -33,7 +33,9 @@ class Curve:
     def through(cls, starts: Array, widths: Array, fractions: Array, values: Array) -> "Curve":
         """The curve whose pieces take `values`, of shape (pieces, len(fractions), ...), at those fractions."""
         inverse = np.linalg.inv(chebyshev.chebvander(2 * fractions - 1, len(fractions) - 1))
-        return cls(starts, widths, np.einsum("cv,kv...->kc...", inverse, values))
+        coefficients = np.einsum("cv,kv...->kc...", inverse, values - values[:, :1])
+        coefficients[:, 0] += values[:, 0]  # apart, so that a variable that is held stays exactly at its value
+        return cls(starts, widths, coefficients)
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -1,17 +1,31 @@
 """Derivatives along a direction, as further nodes of the graph, so that they can be part of a flow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from ..arrays import EPSILON
 from ..graph.graph import Graph, Node
 from ..tracing.tape import Tape
 from ..tracing.values import Traced, lift
 from .partials import PARTIALS
 
+_ROUNDINGS = 16 * EPSILON  # of each result: a library's function is good to a few, and a step adds a dozen rates
 
-def along(graph: Graph, nodes: Sequence[Node], direction: Mapping[int, Node], as_bound: bool = False) -> list[Node]:
+
+def rounding_of(graph: Graph, nodes: Sequence[Node], moving: Iterable[int]) -> list[Node]:
+    """A bound on the error that rounding leaves in the nodes, which shows where large terms cancel."""
+    share = graph.constant(_ROUNDINGS)
+    return along(
+        graph, nodes, {slot: graph.apply("multiply", share, graph.input(slot)) for slot in moving}, True, share
+    )
+
+
+def along(
+    graph: Graph, nodes: Sequence[Node], direction: Mapping[int, Node], as_bound: bool = False, own: Node | None = None
+) -> list[Node]:
     """How fast the nodes change while each input, by slot, changes at its rate in `direction`.
 
-    `as_bound` adds up the sizes of all terms, which is what the rounding of the true sum goes by.
+    `as_bound` adds up the sizes of all terms, which is what the rounding of the true sum goes by. Each operation
+    adds the share `own` of its result.
     """
 
     def sized(node: Node) -> Node:
@@ -31,6 +45,8 @@ def along(graph: Graph, nodes: Sequence[Node], direction: Mapping[int, Node], as
                 if rule is not None and operand in rates:
                     partial = sized(lift(tape, rule(*[Traced(k, tape) for k in (node, *operands)])))
                     total = graph.apply("add", total, graph.apply("multiply", partial, rates[operand]))
+            if own is not None and total != graph.zero:
+                total = graph.apply("add", total, graph.apply("multiply", own, sized(node)))
         if total != graph.zero:
             rates[node] = total
     return [rates.get(node, graph.zero) for node in nodes]

@@ -19,6 +19,8 @@ from .surfaces import Distance
 TANGENT = 1e-9
 NEARLY_TANGENT = 1e-4
 _SAMPLES = 16
+_MOVED, _FAR_BACK = 1e-6, 1e-2  # of a level's range: clear of the orbit's error; and far enough to judge by in any case
+_BENT = 0.3  # of the straight line. Less is no turn on its way, and may be a root's infinite curvature
 _LEAST_SLOPE = 0.1  # of a level's range over the variables' sizes; a flatter level is small without being near
 
 
@@ -41,7 +43,8 @@ class Approach:
         if self.is_tangent(gap):
             raise GrazingError(
                 f"the orbit is tangent to {self.description} (grazing), so the smallest kick changes its events "
-                "and no derivative exists. Move a parameter away from the grazing point."
+                "and no derivative exists. Move a parameter away from the grazing point. (A level that rounding makes "
+                "zero over a stretch, such as x - sin(x), looks the same; write it so that it has a slope.)"
             )
         if self.margin <= NEARLY_TANGENT:
             warnings.warn(
@@ -93,15 +96,15 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
     (row,) = rows_along(system, track, last, 1.0)
     level = derivatives.level(watcher, row)
     level_now, spread = level.at(row)[0], 1.0 if isinstance(level, Distance) else spread
-    # The last steps may be slivers, too short to show any curvature, so go back until the level has moved.
+    rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
+    # The last steps may be slivers, too short to show any curvature, so go back until the level has moved and bent.
     lapse = 0.0
     for step in ((last - np.arange(count)) % count).tolist():
         lapse += track.curve.widths[step]
         level_then = level(rows_along(system, track, step, 0.0))[0, 0]
-        if not abs(level_then - level_now) <= 1e-6 * spread or step in track.junctions:
+        moved, bend = abs(level_then - level_now) / spread, abs(level_then - level_now + rate * lapse)
+        if not moved <= _FAR_BACK or (moved > _MOVED and bend > _BENT * abs(rate * lapse)) or step in track.junctions:
             break
-    rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
-    bend = abs(level_then - level_now + rate * lapse)
     margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-16)
     is_sliver = lapse < 1e-9 * track.duration and abs(level_then - level_now) < 1e-9 * spread
     if is_sliver or not np.isfinite(margin + bend):

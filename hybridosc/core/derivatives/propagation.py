@@ -50,6 +50,7 @@ class Sweep:
         self._w = w = SweepSpace()
         self._pointers = Pointers(w)
         w.tolerance, w.is_backward, w.duration = tolerance, backward, math.inf
+        w.is_thorough = tolerance == TOLERANCES[-1]
         w.noise, w.patience = _EXACT if self._system.is_traced else _DIFFERENCES
         self._lay_out(derivatives, start)
         order, count = w.jacobians.order, len(track.curve)

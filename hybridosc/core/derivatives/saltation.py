@@ -11,12 +11,13 @@ from attrs import frozen
 
 from ..arrays import Array
 from ..engine.track import Track
-from ..errors import EventOrderError, GrazingError
+from ..errors import EventOrderError, GrazingError, ModelError
 from ..system.watchers import Kind, Watcher
 from .along import SLIGHT_JUMP, rows_along
 from .local import Derivatives
 from .surfaces import has_corner, tangents
 
+_SETTLED = 1e-6  # relative: what a second settling may change, with derivatives taken by differences
 _LEAP = 1e-6  # of a variable's size: an event this far from the end of the last step came after a blow-up
 
 
@@ -48,7 +49,17 @@ def settling_at(derivatives: Derivatives, track: Track, step: int, fraction: flo
     """The matrix that puts a deviation at a point of a track back on the surfaces that hold the state there."""
     if not derivatives.is_held(track.modes[step], track.latches[step]):
         return np.eye(derivatives.system.size)
-    return derivatives.of_settling(track.modes[step], rows_along(derivatives.system, track, step, fraction))[0]
+    rows, scale = rows_along(derivatives.system, track, step, fraction), derivatives.scale
+    matrix = derivatives.of_settling(track.modes[step], rows)[0]
+    if (
+        np.abs((matrix @ matrix - matrix) * scale / scale[:, None]).max()
+        > _SETTLED * np.abs(matrix * scale / scale[:, None]).max()
+    ):
+        raise ModelError(
+            f"a kick is not put back on one surface {derivatives.system.where(track.modes[step], rows[0])}. Either "
+            "`constrain` moves a state that it has already put back, or several switches hold that act on each other."
+        )
+    return matrix
 
 
 def _simultaneous(track: Track, scale: Array) -> list[list[int]]:

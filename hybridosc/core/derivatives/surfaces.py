@@ -41,13 +41,14 @@ class Distance(Function):
 
     size = 1
 
-    def __init__(self, level: Function, way: Array) -> None:
-        self._level, self._way = level, way
+    def __init__(self, level: Function, way: Array, side: int) -> None:
+        """The level has the sign `side` on one side. On the other it may be zero."""
+        self._level, self._way, self._side = level, way, side
 
     def _is_above(self, rows: Array, distances: Array) -> Array:
         moved = rows.copy()
         moved[:, : len(self._way)] -= distances[:, None] * self._way
-        return self._level(moved)[:, 0] > 0
+        return self._side * self._level(moved)[:, 0] > 0
 
     def __call__(self, rows: Array) -> Array:
         low, high = np.full(len(rows), -_REACH), np.full(len(rows), _REACH)
@@ -60,18 +61,22 @@ class Distance(Function):
         return np.where(is_near, low, np.nan)[:, None]
 
 
-def with_slope(level: Function, row: Array, scale: Array) -> Function:
+def with_slope(level: Function, row: Array, rates: Array, scale: Array) -> Function:
     """At a row on its surface: the level itself; or, if it is flat, steep or a step there, the distance from that."""
-    way = scale * np.cos(1 + np.arange(len(scale)))
-    far_up, far_down, up, down = level(_moved(row, _PROBE * np.outer([1, -1, 0.1, -0.1], way)))[:, 0]
-    if not np.sign(up) * np.sign(down) < 0:
+    # Just any direction goes through a smooth surface. At a corner the motion's own may have to serve.
+    for way in (scale * np.cos(1 + np.arange(len(scale))), rates / (np.abs(rates / scale).max() or 1.0)):
+        far_up, far_down, up, down = level(_moved(row, _PROBE * np.outer([1, -1, 0.1, -0.1], way)))[:, 0]
+        if abs(np.sign(up) - np.sign(down)) > 0:
+            break
+    else:
         return level
     slope = level.jacobian(row[None], scale)[0, 0] @ way
     is_straight = abs(far_up - far_down - 10 * (up - down)) < _PROPORTIONAL * abs(far_up - far_down)
     if is_straight and 0 < abs(slope) < np.inf:
         return level
-    rough = Distance(level, way).jacobian(row[None], scale)[0, 0] * scale
-    return Distance(level, scale * rough / np.linalg.norm(rough) if np.isfinite(rough).all() else way)
+    side = 1 if max(up, down) > 0 else -1
+    rough = Distance(level, way, side).jacobian(row[None], scale)[0, 0] * scale
+    return Distance(level, scale * rough / np.linalg.norm(rough) if np.isfinite(rough).all() else way, side)
 
 
 def tangents(normal: Array, scale: Array) -> Array:

@@ -51,7 +51,7 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
     if status == Status.UNDEFINED_FLOW:
         # A level within rounding of zero can be latched to a side on which its branch is undefined.
         if system.is_traced and np.isfinite(system.plain.flows[w.state.mode].at(w.state.inputs)).all():
-            start = system.program.starts[system.program.flows[w.state.mode]]
+            start = system.program.starts[system.program.as_written(system.program.flows[w.state.mode])]
             return TraceMismatch(f"the flow ({start}) is finite when called but not when traced {place}")
         names = ", ".join(np.array(system.automaton.variables)[~np.isfinite(rates)])
         return ModelError(f"{source} is not finite (NaN or inf) for {names} {place}")
@@ -87,10 +87,13 @@ def _zeno(system: System, w: Workspace) -> ZenoError:
 
 
 def chattering(system: System, w: Workspace) -> ZenoError:
-    error = ZenoError(
-        f"the state chatters on a jump hidden inside the flow {_place(system, w)}. It would slide along that by itself "
-        f"on the native engine, which is not in use: {system.untraced_because}. {_SLIDING}"
-    )
+    if system.is_traced:
+        why = "That is no single surface to slide along, but a point, as where v / |v| of a vector comes to rest."
+    else:
+        why = (
+            f"It would slide along that by itself on the native engine, which is not in use: {system.untraced_because}."
+        )
+    error = ZenoError(f"the state chatters on a jump hidden inside the flow {_place(system, w)}. {why} {_SLIDING}")
     error.time = w.clock.t
     return error
 

@@ -17,10 +17,11 @@ _NEWTON_STEPS = 3
 def bring_to_rest(system: System, w: Workspace) -> bool:
     """After events have piled up: put the state on that point and return True, if that is the case here."""
     switches, n = lately_fired(system, w), system.size
-    if any(switch.kind != Kind.SIGN or switch.mode != w.state.mode for switch in switches) or w.slides.is_any_held:
+    if any(switch.kind != Kind.SIGN or switch.mode != w.state.mode for switch in switches):
         return False
     levels, flow = system.program.levels[w.state.mode], system.program.flows[w.state.mode]
     row, columns, sizes = w.state.inputs.copy(), [switch.column for switch in switches], w.state.magnitude
+    row[system.latch_slots] = np.where(row[system.latch_slots] % 1, 1.0, row[system.latch_slots])  # none is held
     for _ in range(_NEWTON_STEPS):
         slopes = np.nan_to_num(levels.jacobian(row[None], np.where(sizes > 0, sizes, 1))[0, columns])
         row[:n] -= np.linalg.lstsq(slopes, np.nan_to_num(levels.at(row)[columns]))[0]

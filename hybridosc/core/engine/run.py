@@ -84,7 +84,7 @@ class Run:
         w = self._w
         for array, pristine in self._pristine:
             array[:] = pristine
-        w.state.x[:], w.state.magnitude[:] = x, magnitude
+        w.state.x[:], w.state.magnitude[:], w.watch.modes["rounding"] = x, magnitude, 0
         w.state.mode, w.clock.t, w.slides.takes_any_side = mode, t, takes_any_side
         if latches is not None and len(latches) == len(self.system.latch_slots) and np.any(latches % 1):
             w.state.inputs[self.system.latch_slots], w.slides.is_any_held = latches, True
@@ -163,6 +163,9 @@ class Run:
 
     def _require_headway(self) -> None:
         self._headway.look()
+        if self._headway.is_rough:
+            mode = self._w.watch.modes[self.mode]
+            mode["rounding"], mode["rounding_data"] = self._pointers(self.system.rounding(self.mode))
         if self._headway.is_stuck and self._w.sampler.count:
             check_samples(self.system, self._w)
         if self._headway.is_chattering:

@@ -47,6 +47,8 @@ class ScipyStepper:
         size = state.magnitude * np.where((state.low < 0) & (state.high > 0), 1.0, _DECAYED)
         size = np.where(size > 0, size, _DECAYED * h * np.abs(self._w.stepper.rates[0]))
         rounding = _ROUNDINGS * (np.abs(jacobian) @ np.abs(state.x)) / (1 / h + np.abs(np.diag(jacobian)))
+        if (of_rates := self._system.rounding(state.mode)) is not None:
+            rounding += np.nan_to_num(of_rates.at(state.inputs), posinf=0) / (1 / h + np.abs(np.diag(jacobian)))
         return self._relative_tolerance * (size + _UNHEARD * size.max()) + rounding + _LEAST_TOLERANCE
 
     def _restart(self) -> None:

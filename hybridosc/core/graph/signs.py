@@ -3,6 +3,7 @@
 `sign(u)`, `cbrt(u)`, `u * abs(u)`, `u**9` and `u > 0` all have the surface of `u`, which alone has a slope there.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -11,8 +12,8 @@ from .graph import COMPARISONS, Graph, Node
 
 _ODD = frozenset({"sign", "cbrt", "tanh", "arctan", "erf", "sinh", "arcsinh"})  # each has the sign of its argument
 _DEEPEST = 32  # wrappers round one level; nobody writes more, and the search may then recurse
-_MOST_VALUES = 8  # of a level that is constant between its jumps
-_TIE = 1e-100  # what a comparison of equal numbers gets for a level: too small to count in any units
+_MOST_STEPS = 8  # comparisons in a level, all of whose outcomes are tried
+TIE = 1e-100  # what a comparison of equal numbers gets for a level: too small to count in any units
 
 
 class _Form(NamedTuple):
@@ -95,40 +96,38 @@ class Signs:
 
     def _of_steps(self, level: Node) -> Node | None:
         """For a level that takes a few values by turns, one that moves. Of 0 and 1, 0 counts as below."""
-        graph, cases = self._graph, self._cases(level)
-        if cases is None or len(cases) < 2:
+        graph, steps = self._graph, self._steps_in(level)
+        if not 0 < len(steps) <= _MOST_STEPS:
             return None
-        above = graph.zero
-        for value, where in cases.items():
-            if value > 0 or value == 0 == max(cases):
-                above = graph.either(above, where)
-        return None if graph.value(above) is not None else self._of_condition(above)
+        sides = [(-1.0, 1.0) if graph.operations[step] == "sign" else (0.0, 1.0) for step in steps]
+        values = [
+            graph.leaves[graph.substitute([level], dict(zip(steps, map(graph.constant, choice), strict=True)))[0]]
+            for choice in itertools.product(*sides)
+        ]
+        is_above = [value > 0 or value == 0 == max(values) for value in values]
+        if any(map(math.isnan, values)) or len(set(is_above)) == 1:  # NaN is a branch that raises an error
+            return None
+        choices = [graph.one if truth else graph.zero for truth in is_above]
+        for step in reversed(steps):  # a tree of decisions, in which the graph merges equal branches
+            test = graph.apply("less", graph.zero, *graph.operands[step]) if graph.operations[step] == "sign" else step
+            choices = [
+                graph.apply("select", test, yes, no) for no, yes in zip(choices[::2], choices[1::2], strict=True)
+            ]
+        return self._of_condition(choices[0])
 
-    def _cases(self, level: Node) -> dict[float, Node] | None:
-        """The values that a node takes, each with the condition under which it does; None if they are many."""
-        graph, known = self._graph, dict[Node, dict[float, Node]]()
-        for node in graph.ancestors([level]):
-            operation, operands = graph.operations[node], graph.operands[node]
-            if (value := graph.value(node)) is not None:
-                known[node] = {value: graph.one}
-            elif graph.is_logical(node):
-                known[node] = {1.0: node, 0.0: graph.negation(node)}
-            elif operation == "sign":
-                is_positive = graph.apply("less", graph.zero, operands[0])
-                known[node] = {1.0: is_positive, -1.0: graph.negation(is_positive)}
-            elif operands and operation != "fetch" and all(operand in known for operand in operands):
-                cases: dict[float, Node] = {}
-                for choice in itertools.product(*(known[operand].items() for operand in operands)):
-                    outcome = graph.leaves[graph.apply(operation, *(graph.constant(value) for value, _ in choice))]
-                    where = graph.one
-                    for place, (_, condition) in enumerate(choice):
-                        if operation != "select" or place in (0, 1 if choice[0][0] else 2):
-                            where = graph.both(where, condition)
-                    cases[outcome] = graph.either(cases.get(outcome, graph.zero), where)
-                if len(cases) <= _MOST_VALUES:
-                    known[node] = cases
-        # A branch that always raises an error, or the patch of a `sign` for NaN, is no value of the level.
-        return (level in known and {v: where for v, where in known[level].items() if not math.isnan(v)}) or None
+    def _steps_in(self, level: Node) -> list[Node]:
+        """The comparisons and signs through which alone a level depends on the state; or none."""
+        graph, steps, seen, waiting = self._graph, [], {level}, [level]
+        while waiting:
+            operation = graph.operations[node := waiting.pop()]
+            if operation == "sign" or graph.is_logical(node):
+                steps.append(node)
+            elif operation in ("input", "fetch"):
+                return []
+            else:
+                waiting += set(graph.operands[node]) - seen
+                seen.update(graph.operands[node])
+        return sorted(steps)
 
     def _of_condition(self, condition: Node) -> Node:
         """A level that is positive where the condition holds: "and" is a minimum, and "or" a maximum."""
@@ -158,16 +157,17 @@ class Signs:
                 test, if_true, if_false = (levels[operand] for operand in operands)
                 opposite = graph.apply("negative", test)
                 if if_true == true or if_false == true:
-                    ways = (test, if_false) if if_true == true else (opposite, if_true)
-                else:
-                    ways = extreme("minimum", test, if_true), extreme("minimum", opposite, if_false)
-                levels[node] = extreme("maximum", *ways)
+                    ways = [test, if_false] if if_true == true else [opposite, if_true]
+                else:  # the third keeps it clear of zero where the test makes no difference
+                    pairs = (test, if_true), (opposite, if_false), (if_true, if_false)
+                    ways = [extreme("minimum", *pair) for pair in pairs]
+                levels[node] = functools.reduce(functools.partial(extreme, "maximum"), ways)
         return levels[condition]
 
     def _of_comparison(self, relation: str, left: Node, right: Node) -> Node:
         graph, (base, is_opposite) = self._graph, self.oriented(self._graph.apply("subtract", right, left))
         gap = graph.apply("negative", base) if is_opposite else base
-        tie = graph.constant(_TIE if relation == "less_equal" else -_TIE)
+        tie = graph.constant(TIE if relation == "less_equal" else -TIE)
         level = graph.apply("add", gap, graph.apply("select", graph.apply("equal", gap, graph.zero), tie, graph.zero))
         return graph.apply("select", graph.apply("isnan", gap), graph.constant(-1.0), level)
 

@@ -27,6 +27,7 @@ _DOMAINS = {
 _INDETERMINATE = frozenset({"add", "subtract", "multiply", "divide", "sin", "cos", "tan", "gamma"})
 _ALWAYS_A_POWER = ((0, 1.0), (0, -math.inf), (1, 0.0))  # (operand, value): 1 ** nan is 1, and so on
 _ROOTS = frozenset({"power", *_DOMAINS})  # past its switch, what is under one of these must not turn negative
+_CHOICES = 3  # nested in one level, as in a clip within a max; each doubles its switches
 _WHOLE = 2.0**52  # from here up every float is a whole number
 _STEPS = COMPARISONS | {"sign", "floor", "floor_divide", "equal", "isnan"}
 
@@ -116,14 +117,13 @@ class _Exposure:
             # The side of its corner is latched anyway, and knows which slope holds on the surface itself.
             is_negative = self._compare("less", operands[0], graph.zero)
             return graph.apply("select", is_negative, graph.apply("negative", operands[0]), operands[0])
+        if operation == "sign" or (operation in COMPARISONS and graph.zero in operands):
+            operands = tuple(map(self._plainest, graph.operands[node]))
         if operation in COMPARISONS:
             return self._compare(operation, *operands)
         if operation == "equal" and not self._guards_a_division(node):
             is_watched = self._level(node) in self._surfaces
             return self._compare(operation, *operands) if is_watched else self._equal(*operands)
-        if operation == "sign" and operands[0] in self._plateaus:
-            condition, *sides = graph.operands[operands[0]]
-            return graph.apply("select", condition, *(self._step("sign", side) for side in sides))
         if operation in ("sign", "floor"):
             return self._step(operation, *operands)
         if operation == "floor_divide":
@@ -151,6 +151,13 @@ class _Exposure:
         }
         return any(graph.value(node) == 0 for node in graph.substitute(self._denominators, same))
 
+    def _plainest(self, level: Node) -> Node:
+        """A level's new form, less what is wrapped round it in the old one."""
+        base, is_negative = self._oriented(level)
+        if base not in self._new:
+            return self._new[level]
+        return self._graph.apply("negative", self._new[base]) if is_negative else self._new[base]
+
     def _level(self, test: Node) -> Node:
         operands = self._graph.operands[test]
         return self._oriented(self._graph.apply("subtract", *operands) if len(operands) == 2 else operands[0])[0]
@@ -171,12 +178,28 @@ class _Exposure:
             return graph.both(self._where_defined(graph.apply("add", left, right)), graph.apply(relation, left, right))
         return graph.apply(relation, self._step("sign", graph.apply("subtract", left, right)), graph.zero)
 
-    def _step(self, operation: str, argument: Node) -> Node:
+    def _branches(self, level: Node) -> tuple[Node, ...]:
+        """If a level is a choice, or the difference of one and something else: its condition and its two values."""
+        graph, operands = self._graph, self._graph.operands[level]
+        if graph.operations[level] == "select":
+            return operands
+        for place, operand in enumerate(operands if graph.operations[level] == "subtract" else ()):
+            if graph.operations[operand] == "select":
+                condition, *sides = graph.operands[operand]
+                pairs = [(operands[0], side) if place else (side, operands[1]) for side in sides]
+                return condition, *(graph.apply("subtract", *pair) for pair in pairs)
+        return ()
+
+    def _step(self, operation: str, argument: Node, depth: int = _CHOICES) -> Node:
         graph, defined = self._graph, self._where_defined(argument)
         if argument not in self._varying:
             return graph.apply(operation, argument)
         level, is_negative = self._oriented(argument) if operation == "sign" else (argument, False)
-        self.steps.add(step := graph.apply(operation, level))
+        # Each branch gets its own switch. One for both would rest on a plateau, or lie on the surface of another.
+        if operation == "sign" and depth and (branches := self._branches(level)) and branches[0] not in self._varying:
+            step = graph.apply("select", branches[0], *(self._step(operation, b, depth - 1) for b in branches[1:]))
+        else:
+            self.steps.add(step := graph.apply(operation, level))
         signed = graph.apply("negative", step) if is_negative else step
         if operation == "floor":
             has_fraction = graph.apply("quiet_less", graph.apply("quiet_absolute", argument), graph.constant(_WHOLE))

@@ -13,6 +13,7 @@ from .workspace import Workspace
 
 NUDGE = 1e-8  # relative: far above rounding, and small enough for the change that it makes to be linear
 ROUNDING = 1e-14  # relative; some fifty roundings
+LEAST_SIZE = 1e-80  # of a variable that has never moved: nothing in any units, and yet more than a comparison's tie
 JUST_CROSSED = 4  # blurs: how far from its surface a level may be found as it fires
 _MOMENT = 1e-7  # of the time in which a variable changes by its size: well above a blur, and still a straight line
 _MOMENT_OF_STEP = 1e-4  # the same in terms of the step
@@ -130,7 +131,7 @@ def gauge_levels(w: Workspace) -> None:
         is_local = trial < 2
         for i in range(len(w.state.x)):
             w.state.inputs[i] = w.state.x[i] + NUDGE * jitter(trial % 2, i) * (
-                abs(w.state.x[i]) if is_local else w.state.magnitude[i]
+                abs(w.state.x[i]) if is_local else max(w.state.magnitude[i], LEAST_SIZE)
             )
         set_time(w, 0.0)
         for i in range(len(w.state.x), len(w.state.x) + 1 + len(w.forcings.drives)):

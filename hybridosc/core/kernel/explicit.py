@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial
 from scipy.integrate import DOP853
 
 from ..arrays import EPSILON
-from .calls import NUDGE, copy, flow, jitter, levels, set_time
+from .calls import NUDGE, call, copy, flow, jitter, levels, load_state, set_time
 from .compiler import inlined, native
 from .steps import TINY, allowed_error, largest_magnitude
 from .workspace import END, STAGES, TERMS, Workspace
@@ -114,7 +114,28 @@ def gauge_rates(w: Workspace) -> None:
             change = abs(w.state.spare[i] - w.stepper.rates[0, i]) * (_RATE_ROUNDINGS * EPSILON / NUDGE)
             # The lesser of two opposite nudges, since one may straddle a jump.
             w.stepper.rounding[i] = change if sign == 1 else min(change, w.stepper.rounding[i])
+    # Onwards alone, where a ramp has just begun and one of those nudges found it flat.
+    for i in range(len(w.state.x)):
+        w.state.inputs[i] = w.state.x[i] + NUDGE * abs(w.state.x[i]) * np.sign(w.stepper.rates[0, i])
+    w.state.inputs[len(w.state.x)] += NUDGE * w.clock.rate * abs(w.state.inputs[len(w.state.x)])
+    for drive in w.forcings.drives:
+        w.state.inputs[drive.clock] = min(w.state.inputs[drive.clock] * (1 + NUDGE), drive.high)
+    flow(w, w.state.spare)
+    for i in range(len(w.state.x)):
+        _raise_rounding(w, i, abs(w.state.spare[i] - w.stepper.rates[0, i]) * (_RATE_ROUNDINGS * EPSILON / NUDGE))
+    mode = w.watch.modes[w.state.mode]
+    if mode.rounding:
+        load_state(w)
+        call(w, mode.rounding, mode.rounding_data, w.state.spare)
+        for i in range(len(w.state.x)):
+            _raise_rounding(w, i, w.state.spare[i])
     w.stepper.is_noisy = True
+
+
+@inlined
+def _raise_rounding(w: Workspace, i: int, rounding: float) -> None:
+    if w.stepper.rounding[i] < rounding < math.inf:
+        w.stepper.rounding[i] = rounding
 
 
 @native

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..arrays import Array
+from ..graph.signs import TIE
 from ..system.watchers import Kind
 from .calls import call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
 from .compiler import native
@@ -14,6 +15,8 @@ from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVEN
 
 _PILE = 1000  # this many events in next to no time are a pile-up
 _NO_TIME = 1e-7  # of the run's duration: at that pace it would take 1e10 events
+_HOP = 1e-5  # of a switch's longest wait: the time for a hop as high as rounding is about the root of that
+_HOPS = 4  # a spiral has then come so near to its end that rounding decides the rest
 _SHARE_OF_TIME = 1e-2  # of t stands in for the duration, where the run has no fixed end
 
 
@@ -71,7 +74,8 @@ def mark_jumped_over(w: Workspace, unit: int) -> None:
             levels_at(w, w.stepper.x_new, w.watch.here)
             levels_at(w, w.state.x, w.watch.there)
         direction = 1 if w.watch.there[j] > 0 else -1
-        has_crossed = -direction * w.watch.here[j] > guard.blur and direction * w.watch.there[j] > guard.blur
+        before, after = -direction * w.watch.here[j], direction * w.watch.there[j]
+        has_crossed = (before > guard.blur or before == TIE) and (after > guard.blur or after == TIE)
         if has_crossed and direction != -guard.direction and is_enabled(w, guard):
             guard.due, guard.by_jump = direction, True
 
@@ -96,6 +100,13 @@ def _change_mode(w: Workspace, fired: Any) -> None:
 
 
 @native
+def _note_firing(w: Workspace, watcher: Any, direction: int) -> None:
+    watcher.latest_wait = w.clock.t - watcher.fired_time if watcher.fired_direction else 0.0
+    watcher.longest_wait = max(watcher.longest_wait, watcher.latest_wait)
+    watcher.fired_group, watcher.fired_time, watcher.fired_direction = w.watch.groups, w.clock.t, direction
+
+
+@native
 def _pass_switches(w: Workspace) -> None:
     first, count = watched(w)
     for k in range(first + w.watch.modes[w.state.mode].guards, first + count):
@@ -114,7 +125,12 @@ def _pass_switches(w: Workspace) -> None:
                 if w.section.hits_left == 0:
                     w.control.status = Status.AT_SECTION
             continue
-        w.control.culprit, watcher.fired_group = k, w.watch.groups
+        w.control.culprit = k
+        _note_firing(w, watcher, direction)
+        is_hop = not watcher.has_left and watcher.latest_wait < _HOP * watcher.longest_wait
+        watcher.hops = watcher.hops + 1 if is_hop else 0
+        if watcher.hops == _HOPS and w.control.status == Status.RUNNING:
+            w.control.status, watcher.hops = Status.PILED_UP, 0
         sample_firing(w, k, False)
         jump(w, k, False, w.state.x, w.logs.keeps_steps)
         if holds(w, watcher):  # the slide has ended, and the two sides' flows will tell where it goes
@@ -151,10 +167,7 @@ def fire(w: Workspace) -> None:
                 w.control.status = Status.UNDEFINED_RESET if w.control.status != Status.RAISED else Status.RAISED
                 return
         has_moved = jump(w, index, guard.by_jump != 0, after, w.logs.keeps_events)
-        if guard.fired_direction:
-            guard.latest_wait = w.clock.t - guard.fired_time
-            guard.longest_wait = max(guard.longest_wait, guard.latest_wait)
-        guard.fired_group, guard.fired_time, guard.fired_direction = w.watch.groups, w.clock.t, guard.due
+        _note_firing(w, guard, guard.due)
         guard.fired_with_effect = has_moved or guard.target != w.state.mode
         guard.due, guard.by_jump = 0, False
         if guard.target != w.state.mode:

@@ -4,16 +4,22 @@ import math
 
 from ..arrays import EPSILON
 from .calls import flow, load_state
-from .compiler import native
+from .compiler import inlined, native
 from .workspace import END, TERMS, Workspace
 
-NO_TIME = 1e-40  # of the run so far. To double within it is past any model's meaning, and far from an overflow
+_NO_TIME = 1e-40  # of the run so far. To double within it is past any model's meaning, and far from an overflow
+_NEVER_A_TIME = 1e-100  # in any units; for a run that starts in the middle of a blow-up
+
+
+@inlined
+def no_time(w: Workspace) -> float:
+    return max(_NO_TIME * (w.clock.t - w.clock.start), _NEVER_A_TIME)
 
 
 @native
 def leap(w: Workspace) -> bool:
     """Make a step in which one variable alone moves, by its own size, if it takes no time and gets faster yet."""
-    state, stepper, h, runaway = w.state, w.stepper, NO_TIME * (w.clock.t - w.clock.start), -1
+    state, stepper, h, runaway = w.state, w.stepper, no_time(w), -1
     h, stepper.is_leaping = math.inf if stepper.is_leaping else h, False
     for i in range(len(state.x)):
         if 0 < state.magnitude[i] < h * abs(stepper.rates[0, i]):

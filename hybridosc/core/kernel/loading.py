@@ -36,7 +36,7 @@ def _compiled(name: str) -> Any:
     import numba.core.ccallback  # it takes a while to import
 
     here, (module_name, title) = Path(__file__).parent, _ENTRIES[name]
-    sources = [*sorted(here.glob("*.py")), here.parent / "system" / "watchers.py"]
+    sources = [*sorted(here.glob("*.py")), here.parent / "system" / "watchers.py", here.parent / "graph" / "signs.py"]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
     class Announcer(numba.core.event.Listener):

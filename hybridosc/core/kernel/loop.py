@@ -14,7 +14,7 @@ from .crossings import NO_CROSSING, find_crossing, is_clear
 from .explicit import gauge_rates, interpolate, try_step
 from .firing import fire, mark_touching
 from .holding import settle
-from .leaps import NO_TIME, leap
+from .leaps import leap, no_time
 from .pulses import require_no_pulse_missed
 from .sampling import is_sampler_full, sample_step
 from .steps import LEAST_FACTOR, TINY, accept, factor_for, load_fraction, reject
@@ -30,7 +30,7 @@ _MOST_GROWTH = 10.0  # of an explicit step over the one before, as in Hairer's c
 _REGROWTH = 1e3  # of the step, once it has crept up to the guard where the flow ends
 _STILL = 1e-30  # of a variable's largest size: motion below the rounding of this is none
 _LATENESS = 16 * EPSILON  # of t: a root this little after the final time has happened
-_NEARLY_LEAPING = 1e10 * NO_TIME  # of the run so far: no longer step is worth a look for a blow-up
+_NEARLY_LEAPING = 1e10  # times no time: no longer step is worth a look for a blow-up
 _MOST_LATENESS = 1e-3  # of a step
 
 
@@ -58,7 +58,7 @@ def advance(w: Workspace) -> None:
             w.control.steps += 1
             pass_breakpoints(w)
             is_due = True
-        elif (w.stepper.is_leaping or w.stepper.h < _NEARLY_LEAPING * (w.clock.t - w.clock.start)) and leap(w):
+        elif (w.stepper.is_leaping or w.stepper.h < _NEARLY_LEAPING * no_time(w)) and leap(w):
             w.control.steps += 1
         elif w.choice.is_implicit and not w.implicit.step:
             w.control.status = Status.NEEDS_IMPLICIT

@@ -15,6 +15,7 @@ _FRACTIONS = np.array([0.0, NODES[5], NODES[8], 1.0, 1e-3, 1 - 1e-3])
 _FIRST_LOOK = 4
 _IN_ORDER = np.argsort(_FRACTIONS)
 _SHORTENING = 0.3
+_TOGETHER = 1e-11  # of a step: corners this near to each other are one, as in a symmetric model
 _SHORTEST = 1e-13  # of t. An exponent may have a pole, which no step is short enough for
 
 
@@ -62,11 +63,20 @@ def _is_one_way(w: Workspace, j: int) -> bool:
     return not (rises and falls)
 
 
-@native
-def require_no_pulse_missed(w: Workspace, is_implicit: bool) -> None:
-    mode, stepper, has_slopes = w.watch.modes[w.state.mode], w.stepper, False
-    if stepper.h_taken <= _SHORTEST * abs(w.clock.t):
-        return
+@inlined
+def _are_corners_apart(w: Workspace) -> bool:
+    """Whether the step passes two corners, one after the other. Between those, as of a clip, there may be a pulse."""
+    mode, earliest, latest = w.watch.modes[w.state.mode], 1.0, 0.0
+    for j in range(mode.exponents + mode.angles, mode.exponents + mode.angles + mode.corners):
+        start, end = w.watch.features[0, j], w.watch.features[_FIRST_LOOK - 1, j]
+        if start * end < 0 and abs(end - start) > w.watch.features[0, j + mode.corners]:
+            earliest, latest = min(earliest, start / (start - end)), max(latest, start / (start - end))
+    return latest - earliest > _TOGETHER
+
+
+@inlined
+def _may_hide_a_pulse(w: Workspace, is_implicit: bool) -> bool:
+    mode, has_slopes = w.watch.modes[w.state.mode], False
     _sample(w, np.int64(0), np.int64(_FIRST_LOOK), is_implicit)
     for j in range(mode.exponents + mode.angles + mode.corners):
         if _is_calm(w, j):
@@ -78,6 +88,13 @@ def require_no_pulse_missed(w: Workspace, is_implicit: bool) -> None:
         keeps_sign = w.watch.features[0, j] * w.watch.features[_FIRST_LOOK - 1, j] > 0
         may_go_far = keeps_sign if j < mode.exponents else j >= mode.exponents + mode.angles
         if not (may_go_far and _is_one_way(w, j)):
-            stepper.h, stepper.last_factor = _SHORTENING * stepper.h_taken, 0.0
-            stepper.has_step, stepper.is_interrupted = False, True
-            return
+            return True
+    return has_slopes and _are_corners_apart(w)
+
+
+@native
+def require_no_pulse_missed(w: Workspace, is_implicit: bool) -> None:
+    stepper = w.stepper
+    if stepper.h_taken > _SHORTEST * abs(w.clock.t) and _may_hide_a_pulse(w, is_implicit):
+        stepper.h, stepper.last_factor = _SHORTENING * stepper.h_taken, 0.0
+        stepper.has_step, stepper.is_interrupted = False, True

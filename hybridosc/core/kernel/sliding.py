@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..system.watchers import SLIDING, WALL_ABOVE, WALL_BELOW, Kind
+from ..system.watchers import MERGING, SLIDING, WALL_ABOVE, WALL_BELOW, Kind
 from .access import call_address
 from .calls import JUST_CROSSED, ROUNDING, copy, flow, jitter, levels, load_state, moment_ahead, set_time
 from .compiler import inlined, native
@@ -17,6 +17,7 @@ _TIE = 1e-3  # of a moment: a side's push is taken this much later, so that one 
 _ALONG = 1e-12  # of the push from the other side: a flow with no more than this runs along the surface
 _NEAR, _FAR = 1e-11, 1e-6  # of the variables' sizes: two depths beside a surface, both clear of rounding
 _GRIP = 1.5  # push over depth is the same at both depths in a smooth flow, and grows by this for a power below 0.97
+_FADING = 0.7  # a push that is below this share of itself at the near depth is going to zero, as a root does
 _UNRELATED = 1e-9  # of a switch's own effect: what it may change in that of another
 
 
@@ -67,14 +68,14 @@ def _coming_push(w: Workspace, watcher: Any, side: float) -> tuple[float, float]
 
 
 @native
-def _grip(w: Workspace, watcher: Any) -> int:
-    """+1 if the two sides bring a displaced state back in a finite time, -1 if they part so, and else 0.
+def _grip(w: Workspace, watcher: Any) -> float:
+    """The two sides' push just beside the surface, if they bring a state back in a finite time, or part so; else 0.
 
     A flow that is continuous, with a finite slope, only ever comes near to the surface, and a kick off it lingers.
     """
-    near = (_push(w, watcher, -1.0, _NEAR, 0.0)[0] + _push(w, watcher, 1.0, _NEAR, 0.0)[0]) / _NEAR
-    far = (_push(w, watcher, -1.0, _FAR, 0.0)[0] + _push(w, watcher, 1.0, _FAR, 0.0)[0]) / _FAR
-    return 0 if not abs(near) > _GRIP * abs(far) else 1 if near > 0 else -1
+    near = _push(w, watcher, -1.0, _NEAR, 0.0)[0] + _push(w, watcher, 1.0, _NEAR, 0.0)[0]
+    far = _push(w, watcher, -1.0, _FAR, 0.0)[0] + _push(w, watcher, 1.0, _FAR, 0.0)[0]
+    return near if abs(near) / _NEAR > _GRIP * abs(far) / _FAR else 0.0
 
 
 @native
@@ -87,9 +88,15 @@ def _choose(w: Workspace, k: int) -> float:
         return latch
     is_wall_above = up > 0 and abs(free_down) < _ALONG * free_up
     is_wall_below = down > 0 and abs(free_up) < _ALONG * free_down
-    if (is_wall_above or is_wall_below or (up >= 0 and down >= 0)) and _grip(w, watcher) > 0:
-        return WALL_ABOVE if is_wall_above else WALL_BELOW if is_wall_below else SLIDING
-    if up < 0 and down < 0 and (is_held(latch) or (_grip(w, watcher) < 0 and not w.slides.takes_any_side)):
+    grip = _grip(w, watcher) if is_wall_above or is_wall_below or up * down >= 0 else 0.0
+    if grip > 0 and (is_wall_above or is_wall_below):
+        return WALL_ABOVE if is_wall_above else WALL_BELOW
+    if grip > 0 and up >= 0 and down >= 0:
+        if up + down >= _FADING * grip:
+            return SLIDING
+        # What is left of a root is rounding, and only what both sides have in common counts.
+        return MERGING if abs(up - down) <= _UNRELATED * grip else 1.0 if up > down else -1.0
+    if up < 0 and down < 0 and (latch == SLIDING or (grip < 0 and not w.slides.takes_any_side)):
         _refuse(w, Status.REPELLED, k, k)
     # On the very surface the code has a value of its own, which stands until it takes the state off.
     if is_held(latch) or (latch != 0 and up * down < 0):
@@ -166,6 +173,8 @@ def _are_tangled(w: Workspace, held: Any, other: Any) -> bool:
     load_state(w)
     level_rates(w, slides.trial)
     latch, other_latch, drift = inputs[held.slot], inputs[other.slot], slides.trial[its]
+    if latch == MERGING and (other_latch == MERGING or not is_held(other_latch)):
+        return False
     on_own, on_its, back_on_own, back_on_its = 0.0, 0.0, 0.0, 0.0
     for corner in range(4):
         side, other_side = 2.0 * (corner % 2) - 1, 2.0 * (corner // 2) - 1

@@ -44,6 +44,7 @@ def reject(w: Workspace, h: float, factor: float) -> None:
     """A factor of 0 or NaN says that the flow was undefined somewhere along the step."""
     w.stepper.h = h * (factor if factor > LEAST_FACTOR else LEAST_FACTOR)
     w.stepper.was_undefined = not factor > 0
+    w.control.rejections += 1
 
 
 @inlined

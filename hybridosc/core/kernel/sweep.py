@@ -152,8 +152,8 @@ def _collocate(w: SweepSpace, allowed: float) -> float:
         for k in range(count):
             size = max(size, abs(residuals[_TYPICAL, k]) + abs(residuals[NODE_COUNT - 1, k]))
         ratio = size / previous
-        unsolved = size * min(ratio, 1.0) if iteration else size
-        if not (unsolved > _CONVERGED * allowed and ratio < 1):
+        unsolved = size * ratio if 0 < ratio < 1 and iteration else size
+        if not (w.is_thorough or (unsolved > _CONVERGED * allowed and ratio < 1)):
             break
         previous = size
     for check in range(len(CHECKS)):

@@ -8,6 +8,7 @@ import numpy as np
 from ..system.watchers import Kind
 from .calls import (
     JUST_CROSSED,
+    LEAST_SIZE,
     ROUNDING,
     copy,
     flow,
@@ -68,7 +69,7 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
 def _load_beside(w: Workspace, way: float, moment: float) -> None:
     """The state a moment later, and moved by its rounding in one of two ways, or in none."""
     for i in range(len(w.state.x)):
-        rounding = JUST_CROSSED * ROUNDING * jitter(1, i) * w.state.magnitude[i]
+        rounding = JUST_CROSSED * ROUNDING * jitter(1, i) * max(w.state.magnitude[i], LEAST_SIZE)
         w.state.inputs[i] = w.state.x[i] + way * rounding + (moment * w.stepper.rates[0, i] if moment else 0.0)
     set_time(w, moment)
 
@@ -179,6 +180,8 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
             watcher.side = int(w.state.inputs[watcher.slot])
         elif watcher.kind == Kind.FLOOR_BELOW or watcher.kind == Kind.FLOOR_ABOVE:
             watcher.side = 1 if watcher.kind == Kind.FLOOR_BELOW else -1
+        elif watcher.kind == Kind.GUARD and level == 0 == watcher.blur and not watcher.is_resting:
+            watcher.side = -(watcher.direction or 1)  # a plateau, as of max(x, 0), comes before its surface
         else:
             watcher.side = 0 if is_on_surface else (1 if level > 0 else -1)
         if level != level and watcher.kind == Kind.GUARD and w.control.status == Status.RUNNING:

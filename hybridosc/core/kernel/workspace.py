@@ -66,6 +66,8 @@ class ModeRow:
     retraction_data: int
     rates: int  # of the switches' levels; 0 if none can slide
     rates_data: int
+    rounding: int  # of the rates, in their own arithmetic; 0 until many steps are rejected
+    rounding_data: int
     features: int
     features_data: int
     exponents: int  # how many of the features are these,
@@ -118,6 +120,7 @@ class WatcherRow:
     fired_with_effect: bool  # it changed the state or the mode
     latest_wait: float  # between its last two firings
     longest_wait: float
+    hops: int  # firings of a switch in a row, each at once and with no clear way in between
 
 
 class DriveRow:
@@ -153,6 +156,7 @@ class Control(Struct):
     status: int
     culprit: int  # the watcher that a failure is about
     steps: int  # tried since the start
+    rejections: int
     pause_at: int  # steps
     is_started: bool
     was_moved: bool  # the state, by the engine
@@ -347,6 +351,7 @@ class SweepSpace(Struct):
     done: float  # the share of the present step that is behind
     duration: float  # to try for the next piece
     attempts: int  # within the present step
+    is_thorough: bool  # it solves each piece to the last digit, even in a component that is far the smallest
     patience: int  # attempts; after each so many in one step, ten times the error is allowed
     attempts_left: int  # before a pause
     negligible: float  # a piece this short may have no finite Jacobian

@@ -7,7 +7,7 @@ exponent is a plain parabola, and a few samples of that show where a step has go
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from ..compiling.directions import along
+from ..compiling.directions import rounding_of
 from ..graph.graph import Graph, Node
 from ..graph.liveness import liveness
 
@@ -15,7 +15,6 @@ _SATURATING = frozenset({"exp", "exp2", "expm1", "tanh", "erf", "erfc", "cosh"})
 # The kernel lets a feature change by 1 in a step. The stages of a step see a pulse over so much of:
 _EXPONENT = 8.0  # an exponent,
 _ANGLE = 2.0  # and of the angle of a sine that is in one
-_NOISE = 1e-13  # of the terms in a difference: some hundreds of roundings
 
 
 class Features(NamedTuple):
@@ -36,12 +35,13 @@ def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -
         if not varying.isdisjoint(graph.operands[node]):
             varying.add(node)
     nodes = [node for node in nodes if node in varying]
-    exponents = {node: exponent for node in nodes for exponent in _exponent(graph, node)}
+    exponents = {node: exponent for node in nodes for exponent in _exponent(graph, node)} | _knees(graph, nodes)
     corners = {
         node: graph.apply("subtract", *graph.operands[node])
         for node in nodes
         if graph.operations[node] in ("maximum", "minimum")
     }
+    corners |= {node: graph.operands[node][0] for node in nodes if graph.operations[node] == "absolute"}
     angles = {
         node: graph.apply("multiply", graph.operands[node][0], graph.constant(1 / _ANGLE))
         for node in graph.ancestors([*exponents, *corners])
@@ -53,8 +53,7 @@ def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -
         list(dict.fromkeys(graph.apply("select", live[node], value, graph.zero) for node, value in kind.items()))
         for kind in (exponents, angles, corners)
     )
-    rounding = {slot: graph.apply("multiply", graph.constant(_NOISE), graph.input(slot)) for slot in moving}
-    return Features(of_exponents, of_angles, of_corners, along(graph, of_corners, rounding, as_bound=True))
+    return Features(of_exponents, of_angles, of_corners, rounding_of(graph, of_corners, moving))
 
 
 def _exponent(graph: Graph, node: Node) -> Iterator[Node]:
@@ -64,8 +63,23 @@ def _exponent(graph: Graph, node: Node) -> Iterator[Node]:
     elif operation == "power" and not abs(graph.value(operands[1]) or _EXPONENT + 1) <= _EXPONENT:
         logarithm = graph.apply("log", graph.apply("absolute", operands[0]))
         yield graph.apply("multiply", graph.apply("multiply", operands[1], logarithm), graph.constant(1 / _EXPONENT))
-    elif operation == "divide" and graph.operations[operands[1]] == "add":  # K + y turns over where y is about K
-        terms = graph.operands[operands[1]]
-        for constant, term in (terms, terms[::-1]):
-            if (graph.value(constant) or 0) > 0 and graph.operations[term] != "exp":
-                yield graph.apply("divide", term, constant)
+    elif operation == "hypot":
+        for size, term in (operands, operands[::-1]):
+            if graph.value(size):
+                yield graph.apply("divide", term, size)
+
+
+def _knees(graph: Graph, nodes: list[Node]) -> dict[Node, Node]:
+    """y / K for each K + y in a denominator or under a root, which turns over where that is about 1."""
+    inside, knees = set[Node](), {}
+    for node in reversed(nodes):
+        operation, operands = graph.operations[node], graph.operands[node]
+        if operation in ("divide", "sqrt", "power"):
+            inside.add(operands[operation == "divide"])
+        elif operation == "multiply" and node in inside:
+            inside.update(operands)
+        elif operation == "add" and node in inside:
+            for constant, term in (operands, operands[::-1]):
+                if (graph.value(constant) or 0) > 0 and graph.operations[term] != "exp":
+                    knees[node] = graph.apply("divide", term, constant)
+    return knees

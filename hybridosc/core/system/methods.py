@@ -18,6 +18,10 @@ _FLOATS = frozenset({float, np.float64})
 _SINGLES = _FLOATS | {bool, np.bool_}
 
 
+class NotReal(ModelError, ValueError):
+    """Python's power of a negative number is complex. Like any ValueError, that may just be a trial past a guard."""
+
+
 class Methods:
     """Each method takes a row that starts [x, t, clocks, strengths, speeds], of floats or of tracing values.
 
@@ -111,7 +115,9 @@ def checked(answer: Any, size: int, place: str) -> Array:
         return vector.astype(float)
     if vector.dtype == object and all(isinstance(item, Traced | np.ndarray) or _is_real(item) for item in vector):
         return vector
-    raise ModelError(f"{place} must return real numbers, but returned {answer!r}")
+    raise (NotReal if vector.dtype.kind == "c" else ModelError)(
+        f"{place} must return real numbers, but returned {answer!r}"
+    )
 
 
 def checked_level(answer: Any, size: int, place: str) -> Array:

@@ -141,6 +141,7 @@ class Slider:
         jump = {i: graph.apply("subtract", b, a) for i, (a, b) in enumerate(zip(below, above, strict=True)) if a != b}
         slope = {i: along(graph, [level], {i: graph.one})[0] for i in self.movers[switch]}
         across, steepness = self._traced([along(graph, [level], way)[0] for way in (jump, slope)])
+        steepness = choose(steepness == 0, 1.0, steepness)
         return {
             i: choose(across == 0, Traced(slope.get(i, graph.zero), self._tape) / steepness, change / across)
             for i, change in zip(jump, self._traced(list(jump.values())), strict=True)

@@ -9,10 +9,12 @@ from typing import Any, get_args
 import numpy as np
 
 from ..arrays import Array
+from ..compiling.directions import rounding_of
 from ..errors import ModelError, SettingError, unknown_name
 from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of
 from ..model.forcing import edges_of
 from ..tracing.tape import Untraceable
+from .functions import Function, TracedFunction
 from .methods import Methods
 from .peaks import may_have_pulses, peak_times
 from .probes import probe_states, quietly, unchanged
@@ -56,6 +58,7 @@ class System:
         strengths = [drive.strength for drive in self.drives]
         inputs = np.array([0.0] * (self.size + 1 + len(strengths)) + strengths + [1.0] * len(strengths))
         self.program = self.plain = plain_program(self.methods, inputs)
+        self._roundings: dict[Function, Function] = {}
         self._probes = probe_states(self.start.x)
         self._check_start()
         self.untraced_because = untraced_because or ("you chose it" if engine == "python" else self._try_tracing())
@@ -117,6 +120,17 @@ class System:
         with _deriving:
             if self.program.sliding is not None:
                 self.program = self.program.sliding()
+
+    def rounding(self, mode: int) -> Function | None:
+        """Of a traced flow's rates."""
+        flow, graph = self.program.flows[mode], self.program.graph
+        if graph is None or not isinstance(flow, TracedFunction):
+            return None
+        with _deriving:
+            if flow not in self._roundings:
+                moving = range(self.size + 1 + len(self.drives))
+                self._roundings[flow] = TracedFunction(graph, rounding_of(graph, flow.nodes, moving))
+            return self._roundings[flow]
 
     def mode_index(self, name: str) -> int:
         return self.mode_names.index(name)

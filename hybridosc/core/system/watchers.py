@@ -11,6 +11,7 @@ _SAME = 1e-9  # of a level's largest value: far above rounding, and far below an
 
 # In place of a side, the latch of a switch that holds the state on its surface. No other latch is a fraction.
 SLIDING = 0.5  # both sides push inwards
+MERGING = 0.75  # the flow has no jump, and yet comes to the surface in a finite time
 WALL_ABOVE, WALL_BELOW = 0.25, -0.25  # one does, and the other runs along the surface, as at a clamp
 
 
