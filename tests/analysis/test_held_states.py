@@ -124,6 +124,20 @@ def test_a_curved_constraint(engine):
     assert prc(theta) == approx(np.column_stack([-np.sin(TAU * theta), np.cos(TAU * theta)]) / TAU, abs=1e-6)
 
 
+def test_kicks_at_the_ends_of_many_slides():
+    """The third-order relay of di Bernardo, Johansson and Vasca."""
+    plant = np.array([[-3.5, 1, 0], [-627.5, 0, 1], [-625, 0, 0]])
+    cycle = ho.Shooting().run(model(lambda x: plant @ x - np.array([1, -2, 1]) * np.sign(x[0]), [0.1, 0, 0]))
+    assert len(cycle.slides) > 4
+    assert_direct_matches_adjoint(cycle)
+
+
+def test_a_constraint_that_does_not_settle_is_refused():
+    mode = ho.FunctionMode(lambda x: [*circle()(x), 0], constrain=lambda x: [x[0], x[1], x[2] / 2])
+    with pytest.raises(ho.ModelError, match="already put back"):
+        ho.AdjointPRC().run(ho.Automaton(["x", "y", "z"], {"m": mode}, [], ho.State("m", [1, 0, 0])))
+
+
 def test_a_variable_that_never_leaves_its_wall():
     def flow(x):
         return [*circle(frequency=TAU + x[2])(x), max(0, x[0] - 2) if x[2] <= 0 else x[0] - 2]

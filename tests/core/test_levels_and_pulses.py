@@ -79,6 +79,7 @@ def test_a_comparison_rises_where_it_turns_true(level, rises, falls, engine):
     ("level", "when", "reset", "words"),
     [
         (lambda x: max(x) - 1, None, lambda x: [0, 0], "its surface"),
+        (lambda x: x[0] > 1 or x[1] > 1, None, lambda x: [0, 0], "its surface"),
         (lambda x: x[0] + 0.1 * abs(x[0] - x[1]) - 1, None, lambda x: [0, 0], "its surface"),
         (lambda x: x[0] - 1, None, lambda x: [abs(x[1] - 1) / 2, 0], "its reset"),
         (lambda x: x[0] - 1, None, lambda x: [0, max(x[1] - 1, 0) / 2], "its reset"),
@@ -104,6 +105,8 @@ PULSES = {
     "edges": lambda u: np.tanh(3 * (u + 1)) - np.tanh(3 * (u - 1)),
     "rational": lambda u: 1 / (1 + u**8),
     "triangle": lambda u: max(0, 1 - abs(u)),
+    "bell": lambda u: 1 + np.cos(np.pi * np.clip(u, -1, 1)),
+    "tent": lambda u: abs(u + 1) + abs(u - 1) - 2 * abs(u),
     "cap": lambda u: np.maximum(0, 1 - u**2),
 }
 
@@ -153,6 +156,18 @@ def test_a_spike_in_a_table(height):
     assert path.final.x[1] - 1 == approx(0.01 * (1 + height), rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        (lambda t: np.tanh(100 * (t - 37)) - np.tanh(100 * (t - 38)), 2),
+        (lambda t: (t - 37) / np.sqrt((t - 37) ** 2 + 1e-8) - (t - 38) / np.sqrt((t - 38) ** 2 + 1e-8), 2),
+        (lambda t: np.maximum(t - 70, 0), 450),
+    ],
+)
+def test_an_input_to_a_variable_that_has_never_left_zero(rate, total):
+    assert model(lambda x: [1.0, rate(x[0])], [0, 0]).simulate(100.0).final.x[1] == approx(total)
+
+
 def test_a_saturated_decay_does_not_step_through_zero():
     assert model(lambda x: [-x[0] / (1e-9 + x[0])], [1.0]).simulate(2.0).final.x == approx([0], abs=1e-9)
 
@@ -193,6 +208,53 @@ def test_a_ball_at_rest_on_its_floor(floor, engine):
         ball(-1).simulate(1.0, engine=engine)
     with pytest.warns(ho.HybridOscWarning, match="at rest on its surface"):
         ball(0).simulate(1.0, engine=engine)
+
+
+@pytest.mark.parametrize("level", [lambda x: x[0] < 0, lambda x: x[0] <= 0])
+def test_a_ball_at_rest_on_a_floor_that_is_a_comparison(level, engine):
+    with pytest.raises(ho.ZenoError):
+        model(lambda x: [x[1], -2.0], [0, 0], (guard(level, +1), lambda x: [x[0], -x[1] / 2])).simulate(
+            1.0, engine=engine
+        )
+
+
+def test_a_jump_onto_the_edge_of_a_comparison_is_caught(engine):
+    counted = ho.FunctionGuard(lambda x: x[1] >= 2, +1, catches_jumps=True)
+    counter = model(
+        lambda x: [1, 0], [0, 0], (guard(lambda x: x[0] - 1), lambda x: [0, x[1] + 1]), (counted, lambda x: [0, 0])
+    )
+    assert counter.simulate(4.5, engine=engine).events.times == approx([1, 2, 2, 3, 4, 4])
+
+
+@pytest.mark.parametrize("level", [lambda u: max(u, 0), lambda u: float(u > 0)])
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_level_that_rises_from_a_plateau(level, engine):
+    cell = model(lambda x: [1.2 - x[0]], [0.0], (guard(lambda x: level(x[0] - 1), +1), lambda x: [-0.5]))
+    prc = ho.AdjointPRC().run(ho.Shooting(engine=engine).run(cell))
+    assert (prc.cycle.period, *prc(1.0)) == approx([math.log(8.5), math.e / 1.7])
+
+
+def test_a_power_that_turns_complex_past_the_guard():
+    cell = model(lambda x: [1 + (1 - float(x[0])) ** 1.5], [0.0], (guard(lambda x: x[0] - 1, +1), lambda x: [0.0]))
+    assert cell.simulate(1.0, engine="python").events.times == approx([quad(lambda u: 1 / (1 + u**1.5), 0, 1)[0]])
+
+
+@pytest.mark.parametrize("sharpness", [1.0, 0.05])
+def test_the_response_of_a_sharp_neuron_with_adaptation(sharpness):
+    def flow(x):
+        upswing = sharpness * np.exp((x[0] + 50.4) / sharpness)
+        return [(1000 + 30 * (upswing - x[0] - 70.6) - x[1]) / 281, (4 * (x[0] + 70.6) - x[1]) / 144]
+
+    neuron = model(flow, [-70.6, 0], (guard(lambda x: x[0], +1), lambda x: [-70.6, x[1] + 80.5]))
+    prc = ho.AdjointPRC().run(neuron)
+    starts = [ho.State("m", np.add(prc.cycle(0.0), [kick, 0])) for kick in (-0.01, 0.01)]
+    late, early = (neuron.simulate(30.5 * prc.cycle.period, s, tolerance=1e-13).events.times[-1] for s in starts)
+    assert prc(0.0)[0] == approx((late - early) / 0.02, rel=1e-4)
+
+
+def test_the_python_engine_sees_no_chatter_in_a_relay_that_crosses():
+    x, v = model(lambda x: [x[1], -opaque(np.sign)(x[0])], [0.5, 0]).simulate(100.0).final.x
+    assert abs(x) + v**2 / 2 == approx(0.5, abs=1e-5)
 
 
 def test_a_foot_at_rest_on_the_ground_lands(engine):

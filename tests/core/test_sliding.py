@@ -25,6 +25,7 @@ def engine(request):
         lambda u: np.heaviside(2 * u, 0) - np.heaviside(-u / 3, 0),
         lambda u: 1 if u > 0 else -1 if u < 0 else 0,
         lambda u: np.sign(u**3),
+        lambda u: np.sign(u * abs(u)),
         lambda u: u / abs(u),
         lambda u: 0.0 if u == 0 else np.sign(u) * (2 + abs(u)) / (2 + abs(u)),
         lambda u: -2 * u / (-2 * math.sqrt(u**2)) if u != 0 else 0.0,
@@ -70,6 +71,18 @@ def test_a_very_short_slide(length):
     assert np.diff(path.slides).ravel() == approx([length], rel=1e-4, abs=0)
 
 
+@pytest.mark.parametrize("left", [1e-9, 1e-11, 1e-13])
+def test_a_start_just_before_a_slide_ends(left):
+    path = model(lambda x: [x[1] - np.sign(x[0]), 1.0], [0.0, 1 - left]).simulate(2.0)
+    assert path.final.x[0] == approx(2)
+
+
+@pytest.mark.parametrize("left", [1e-9, 1e-11, 1e-13])
+def test_a_start_just_before_a_wall_lets_go(left):
+    path = model(lambda x: [np.where(x[0] > 0, x[1] - 1, np.maximum(x[1] - 1, 0)), 1.0], [0.0, 1 - left]).simulate(2.0)
+    assert path.final.x[0] == approx(2)
+
+
 def test_other_switches_go_on_during_a_slide():
     """On x = 0 the two sides take equal shares, and each has a switch of its own."""
 
@@ -96,6 +109,8 @@ CLAMPS = [
     lambda a, rate: 0.0 if a <= 0 and rate < 0 else rate,
     lambda a, rate: 0.0 if rate < 0 and a < 0 else rate,
     lambda a, rate: np.where((a > 0) | (rate > 0), rate, 0),
+    lambda a, rate: max(0, rate) if np.maximum(a, 0) <= 0 else rate,
+    lambda a, rate: max(rate, np.where(a <= 0, 0, -1e9)),
     lambda a, rate: rate - np.heaviside(-a, 1) * np.minimum(rate, 0),
 ]
 
@@ -163,11 +178,34 @@ def test_finite_time_control_comes_to_rest(control, power):
     assert path.final.x == approx([0, 1 / (2 - power)], abs=1e-8)
 
 
-def test_finite_time_control_of_second_order():
-    def flow(x):
-        return [x[1], -np.sign(x[0]) * abs(x[0]) ** (1 / 3) - np.sign(x[1]) * abs(x[1]) ** 0.5]
+def root(u):
+    return np.sign(u) * abs(u) ** 0.5
 
-    assert model(flow, [1.0, 0.0]).simulate(30.0, dense=False).final.x == approx([0, 0], abs=1e-7)
+
+@pytest.mark.parametrize(
+    ("flow", "start", "rest"),
+    [
+        (lambda x: [x[1], -np.sign(x[0]) * abs(x[0]) ** (1 / 3) - root(x[1])], [1, 0], [0, 0]),
+        (lambda x: [x[1], -3 * root(x[0] + np.sign(x[1]) * abs(x[1]) ** 1.5) - root(x[1]) / 1.5], [1, 0], [0, 0]),
+        (lambda x: -np.diff([0, root(x[0] - x[1]), root(x[1] - x[2]), 0]), [2, 0.7, 0.3], [1, 1, 1]),
+    ],
+)
+def test_a_continuous_flow_that_reaches_a_point_stays_there(flow, start, rest):
+    assert model(flow, start).simulate(30.0, dense=False).final.x == approx(rest, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("flow", "start", "time"),
+    [
+        (lambda x: [x[1], -2 * np.sign(x[0]) - np.sign(x[1])], [0, 3], (1 + 3**0.5) / (1 - 3**-0.5)),
+        (lambda x: [x[1], -np.sign(x[0] + x[1] * abs(x[1]) / 2)], [1, 0], 2.0),
+        (lambda x: -x / np.hypot(*x), [0.6, 0.8], 1.0),
+    ],
+)
+def test_a_flow_that_jumps_at_the_point_that_it_reaches_is_zeno(flow, start, time):
+    with pytest.raises(ho.ZenoError) as caught:
+        model(flow, start).simulate(30.0)
+    assert caught.value.time == approx(time, abs=1e-4)
 
 
 def test_a_smooth_decay_onto_a_switch_is_no_slide():

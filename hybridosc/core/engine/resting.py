@@ -5,6 +5,7 @@ Finite-time control does that: it crosses its switches without end, and all with
 
 import numpy as np
 
+from ..arrays import Array
 from ..kernel.workspace import Workspace
 from ..system.system import System
 from ..system.watchers import Kind
@@ -12,6 +13,8 @@ from .failures import lately_fired
 
 _ARRIVED = 1e-8  # of each variable's size: the way that may be left, a hundred times the usual tolerance
 _NEWTON_STEPS = 3
+_BITS = 42  # that are kept of the point: all but its rounding
+_AWAY, _FADED = 1e-4, 0.1  # of the sizes; and of the two sides' difference there, that a root leaves on the point
 
 
 def bring_to_rest(system: System, w: Workspace) -> bool:
@@ -22,14 +25,28 @@ def bring_to_rest(system: System, w: Workspace) -> bool:
     levels, flow = system.program.levels[w.state.mode], system.program.flows[w.state.mode]
     row, columns, sizes = w.state.inputs.copy(), [switch.column for switch in switches], w.state.magnitude
     row[system.latch_slots] = np.where(row[system.latch_slots] % 1, 1.0, row[system.latch_slots])  # none is held
-    for _ in range(_NEWTON_STEPS):
-        slopes = np.nan_to_num(levels.jacobian(row[None], np.where(sizes > 0, sizes, 1))[0, columns])
+    sizes = np.where(sizes > 0, sizes, 1)
+
+    def newton_step() -> None:
+        slopes = np.nan_to_num(levels.jacobian(row[None], sizes)[0, columns])
         row[:n] -= np.linalg.lstsq(slopes, np.nan_to_num(levels.at(row)[columns]))[0]
-    row[:n] = np.where(np.abs(row[:n]) < _ARRIVED * np.abs(w.state.x), 0.0, row[:n])
-    sides = np.tile(row, (len(switches), 1))
-    sides[np.arange(len(switches)), [switch.slot for switch in switches]] *= -1
+
+    def jump(shift: Array | float) -> Array:
+        rows = np.tile(row, (len(switches) + 1, 1))
+        rows[:, :n] += shift
+        rows[np.arange(len(switches)), [switch.slot for switch in switches]] *= -1
+        rates = flow(rows)
+        return np.abs(rates[:-1] - rates[-1]).max(axis=0)
+
+    for _ in range(_NEWTON_STEPS):
+        newton_step()
+    # A root magnifies the least miss, so what should be zero or equal is made exactly so.
+    fractions, exponents = np.frexp(np.where(np.abs(row[:n]) < _ARRIVED * np.abs(w.state.x), 0.0, row[:n]))
+    row[:n] = np.ldexp(np.round(fractions * 2.0**_BITS), exponents - _BITS)
+    newton_step()
+    is_continuous = not np.any(jump(0.0) > _FADED * jump(_AWAY * sizes * np.cos(1 + np.arange(n))))
     way = np.abs(row[:n] - w.state.x)
-    if not (way.any() and np.all(way <= _ARRIVED * sizes) and np.all(flow(sides) == flow.at(row))):
+    if not (way.any() and np.all(way <= _ARRIVED * sizes) and is_continuous):
         return False
     w.state.x[:], w.control.was_moved = row[:n], True
     return True

@@ -253,6 +253,8 @@ class _Exposure:
             inherited = graph.either(graph.apply("isnan", operands[0]), graph.apply("isnan", operands[-1]))
             return [graph.either(inherited, graph.negation(graph.apply("isnan", node)))]
         if operation == "power" and not (graph.value(operands[1]) or 0.5).is_integer():
+            if self._is_never_negative(operands[0]):
+                return []
             is_whole = graph.apply("equal", graph.apply("floor", operands[1]), operands[1])
             return [graph.either(is_whole, self._compare("less_equal", graph.zero, operands[0]))]
         low, high = _DOMAINS.get(operation, (-math.inf, math.inf))
@@ -273,6 +275,8 @@ class _Exposure:
                 continue
             if operation in ("add", "multiply", "divide"):
                 waiting += operands
+            elif operation == "power":
+                waiting.append(operands[0])
             elif not (operation == "constant" and graph.leaves[node] >= 0):
                 return False
         return True

@@ -37,6 +37,7 @@ _TAIL_SAFETY = 16  # a fit's error is at most this many times its last two coeff
 _END_SAFETY = 64  # the same for a corner between an end and the sample next to it
 _FIT_ROUNDING = 1e-13  # of a level's variation, in its Bernstein coefficients
 _SMOOTH = 1e-9  # of a level's variation: a tail below this shows that it has no corner
+_WAVERING = 1e-4  # of a step: how far to go on where a switch flips to and fro, as both sides' pushes are all but zero
 _SECANT_ATTEMPTS = 12  # a smooth root takes fewer; after that every second attempt is a bisection
 _MOST_ATTEMPTS = 200  # enough of those to halve an interval down to rounding
 
@@ -200,6 +201,8 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
             is_free = watcher.can_slide != 0 and not holds(w, watcher)
             if is_free and _is_moving_away(w, watcher, root) and _is_moving_away(w, watcher, high):
                 continue
+            if is_free and watcher.fired_direction and watcher.fired_time == w.clock.t and watcher.latest_wait == 0:
+                root = max(root, _WAVERING)
             load_fraction(w, root)
             if is_enabled(w, watcher):
                 watcher.root = root

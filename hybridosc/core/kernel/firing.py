@@ -101,8 +101,9 @@ def _change_mode(w: Workspace, fired: Any) -> None:
 
 @native
 def _note_firing(w: Workspace, watcher: Any, direction: int) -> None:
-    watcher.latest_wait = w.clock.t - watcher.fired_time if watcher.fired_direction else 0.0
-    watcher.longest_wait = max(watcher.longest_wait, watcher.latest_wait)
+    watcher.latest_wait = w.clock.t - watcher.fired_time if watcher.fired_direction else math.inf
+    if watcher.fired_direction:
+        watcher.longest_wait = max(watcher.longest_wait, watcher.latest_wait)
     watcher.fired_group, watcher.fired_time, watcher.fired_direction = w.watch.groups, w.clock.t, direction
 
 

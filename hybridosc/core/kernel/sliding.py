@@ -57,14 +57,22 @@ def _push(w: Workspace, watcher: Any, side: float, depth: float, moment: float) 
 
 
 @native
-def _coming_push(w: Workspace, watcher: Any, side: float) -> tuple[float, float]:
+def _coming_push(w: Workspace, watcher: Any, side: float) -> tuple[float, float, float]:
+    """One side's push; and that of its free flow, now and a moment later."""
     now, free_now = _push(w, watcher, side, 0.0, 0.0)
     if now != now:  # the side's flow ends at the surface, and rounding has put the state past it
-        return _push(w, watcher, side, _NEAR, 0.0)
+        now, free_now = _push(w, watcher, side, _NEAR, 0.0)
     later, free_later = _push(w, watcher, side, 0.0, moment_ahead(w))
     if not abs(later) < math.inf:
-        return now, free_now
-    return now + _TIE * (later - now), free_now + _TIE * (free_later - free_now)
+        return now, free_now, free_now
+    has_just_arrived = watcher.is_triggered and not holds(w, watcher)  # so that there is no tie to break
+    return now if has_just_arrived else now + _TIE * (later - now), free_now, free_later
+
+
+@inlined
+def _is_wall(inner: tuple[float, float, float], outer: tuple[float, float, float]) -> bool:
+    """Whether the outer side runs along the surface, and not just for an instant, while the inner one pushes."""
+    return inner[0] > 0 and abs(outer[1]) < _ALONG * inner[1] and (inner[2] <= 0 or abs(outer[2]) < _ALONG * inner[2])
 
 
 @native
@@ -83,11 +91,11 @@ def _choose(w: Workspace, k: int) -> float:
     """The latch for a switch whose surface the state is on."""
     watcher = w.watch.watchers[k]
     latch = w.state.inputs[watcher.slot]
-    (up, free_up), (down, free_down) = _coming_push(w, watcher, -1.0), _coming_push(w, watcher, 1.0)
-    if (latch == WALL_ABOVE and up > 0 and free_down >= 0) or (latch == WALL_BELOW and down > 0 and free_up >= 0):
+    below, above = _coming_push(w, watcher, -1.0), _coming_push(w, watcher, 1.0)
+    up, down = below[0], above[0]
+    if (latch == WALL_ABOVE and up > 0 and above[1] >= 0) or (latch == WALL_BELOW and down > 0 and below[1] >= 0):
         return latch
-    is_wall_above = up > 0 and abs(free_down) < _ALONG * free_up
-    is_wall_below = down > 0 and abs(free_up) < _ALONG * free_down
+    is_wall_above, is_wall_below = _is_wall(below, above), _is_wall(above, below)
     grip = _grip(w, watcher) if is_wall_above or is_wall_below or up * down >= 0 else 0.0
     if grip > 0 and (is_wall_above or is_wall_below):
         return WALL_ABOVE if is_wall_above else WALL_BELOW
@@ -119,6 +127,8 @@ def take_sides(w: Workspace) -> bool:
         watcher, level = w.watch.watchers[k], w.watch.here[k - first]
         if not (holds(w, watcher) or (watcher.can_slide and abs(level) <= JUST_CROSSED * watcher.blur)):
             continue
+        if watcher.is_decided and not holds(w, watcher):
+            continue
         if not is_measured:
             is_measured = True
             _load_nudged(w, _NEAR, 0.0)
@@ -132,7 +142,7 @@ def take_sides(w: Workspace) -> bool:
             JUST_CROSSED * ROUNDING / _NEAR * (slides.nudged[place] - slides.here[place]),
         )
         is_thrown_off = is_held(latch) and abs(height) > abs(reach)
-        if is_held(latch) and not is_thrown_off and level > 0 and not watcher.is_triggered:
+        if is_held(latch) and not is_thrown_off and level > 0 and (watcher.is_decided or not watcher.is_triggered):
             continue
         chosen = np.sign(height) if is_thrown_off else _choose(w, k)
         if chosen == latch:
@@ -143,6 +153,7 @@ def take_sides(w: Workspace) -> bool:
                 return False
         w.state.inputs[watcher.slot], has_changed = chosen, True
         watcher.is_triggered, watcher.has_left = not is_thrown_off, False
+        watcher.is_decided = is_held(latch) or is_held(chosen)
         slides.is_any_held = slides.is_any_held or is_held(chosen)
     if has_changed:
         slides.is_any_held = False

@@ -173,7 +173,7 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
         watcher.level = watcher.start_level = level
         watcher.offset = level if is_on_surface else 0.0
         watcher.has_left = not is_on_surface
-        watcher.is_triggered, watcher.sinking = False, 0
+        watcher.is_triggered, watcher.is_decided, watcher.sinking = False, False, 0
         if holds(w, watcher):
             watcher.side, watcher.offset = 1, min(level, 0.0)
         elif watcher.kind == Kind.SIGN:

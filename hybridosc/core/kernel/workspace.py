@@ -111,6 +111,7 @@ class WatcherRow:
     due: int  # the direction in which it fires now, or 0
     by_jump: bool  # it is due because a jump went across it
     is_triggered: bool  # a switch that has just flipped
+    is_decided: bool  # it has taken hold or let go at this moment, and is not asked again
     sinking: int  # the direction in which the state is not just to leave the surface, or 0
     on_sinking: int  # a `Leaving`
     # When it last fired.
