@@ -100,7 +100,7 @@ def test_a_stiff_mode_beside_an_easy_one_under_a_forcing_with_jumps():
 
 
 def test_a_strongly_attracting_circle_has_its_closed_form_response():
-    prc = ho.AdjointPRC().run(model(circle(attraction=1e6), [1.0, 0.0]))
+    prc = ho.AdjointPRC().run(model(circle(attraction=1e6), [1.0, 0.0], phase_origin=guard(lambda x: x[1], +1)))
     theta = np.linspace(0, 1, 37)
     assert prc(theta) == pytest.approx(np.transpose([-np.sin(TAU * theta), np.cos(TAU * theta)]) / TAU, abs=1e-8)
 

@@ -10,6 +10,7 @@ from ..system.functions import Function
 from ..system.system import System
 
 SLIGHT_JUMP = 1e-6  # of the speed: a root, as in finite-time control, leaves nearly so much at its level's rounding
+_INSIDE = 1e-6  # of a step
 _NO_JUMP = 1e-9  # of the speed: the two sides of a continuous flow, at a state that is on its switch to rounding
 
 
@@ -32,6 +33,9 @@ def flow_jumps(system: System, track: Track, scale: Array) -> Array:
     """By how much the flow jumps at each junction of a closed track, as a share of its speed."""
     junctions = track.junctions
     before, after = rates_along(system, track, junctions - 1, 1.0), rates_along(system, track, junctions, 0.0)
+    # A flow may end at its switch, and the track is on that to rounding alone.
+    before = np.where(np.isfinite(before), before, rates_along(system, track, junctions - 1, 1 - _INSIDE))
+    after = np.where(np.isfinite(after), after, rates_along(system, track, junctions, _INSIDE))
     return np.abs((after - before) / scale).max(axis=1) / np.maximum(
         np.abs(before / scale).max(axis=1), 1 / track.duration
     )

@@ -23,9 +23,12 @@ def bring_to_rest(system: System, w: Workspace) -> bool:
     if any(switch.kind != Kind.SIGN or switch.mode != w.state.mode for switch in switches):
         return False
     levels, flow = system.program.levels[w.state.mode], system.program.flows[w.state.mode]
-    row, columns, sizes = w.state.inputs.copy(), [switch.column for switch in switches], w.state.magnitude
+    row, sizes = w.state.inputs.copy(), np.where(w.state.magnitude > 0, w.state.magnitude, 1)
     row[system.latch_slots] = np.where(row[system.latch_slots] % 1, 1.0, row[system.latch_slots])  # none is held
-    sizes = np.where(sizes > 0, sizes, 1)
+    is_near = np.abs(levels.at(row)) <= _ARRIVED * np.abs(levels.jacobian(row[None], sizes)[0]) @ sizes
+    if not (switches := [switch for switch in switches if is_near[switch.column]]):
+        return False
+    columns = [switch.column for switch in switches]
 
     def newton_step() -> None:
         slopes = np.nan_to_num(levels.jacobian(row[None], sizes)[0, columns])

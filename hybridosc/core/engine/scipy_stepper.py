@@ -13,7 +13,7 @@ from .stiff import jacobian_at
 _TOLERANCE_POWER = 0.75  # SciPy estimates the error of a method two orders below its own, and overshoots a tolerance
 _EXPLICIT_SPELL = 200  # steps; they can creep up to a guard past which the flow is undefined, where SciPy fails
 _DECAYED, _UNHEARD, _ROUNDINGS = 1e-6, 1e-20, 64 * EPSILON  # as for the kernel's own steps
-_FAR_SHORTER = 1e-2  # than proposed: such a step is taken anew, as its tolerance allowed for the longer one's rounding
+_SHRUNK = 1e-2  # of the step proposed, and of the rounding that was allowed for that: such a step is taken anew
 _LEAST_TOLERANCE = 1e-100  # SciPy squares errors in units of it
 
 
@@ -34,7 +34,9 @@ class ScipyStepper:
         if solver.status == "failed" or not np.isfinite(solver.f).all():
             self._solver, w.choice.is_implicit, w.choice.explicit_until = None, False, w.control.steps + _EXPLICIT_SPELL
             return
-        if solver.step_size < _FAR_SHORTER * min(proposed, stepper.h_limit):
+        if solver.step_size < _SHRUNK * proposed and np.any(
+            self._absolute_tolerance(solver.J, solver.step_size) < _SHRUNK * solver.atol
+        ):
             stepper.h, stepper.is_interrupted = solver.step_size, True
             return
         stepper.x_new[:], stepper.rates[END], stepper.polynomial[:] = solver.y, solver.f, 0

@@ -29,7 +29,7 @@ from .workspace import EITHER_WAY, Leaving, Status, Workspace
 _RECENT = 6  # groups of events; a bounce may pass through a few modes
 _SHRUNK = 1e-9  # of its longest wait: a guard that returns this soon is piling up
 _SPELL = 1e-5  # of the fastest timescale. A hop that is over by then is little higher than rounding
-_WAYS_BACK = np.append(np.outer(4.0 ** np.arange(-3, 1), [1, -1]), 0)  # in roundings, the least first; or else none
+_WAYS_BACK = np.append(np.outer(4.0 ** np.arange(-3, 0), [1, -1]), 0)  # in roundings, the least first; or else none
 _WIDER, _STEEP = 1e6, 100  # a level is all but a step if so much further from its surface it falls this short of a line
 
 
