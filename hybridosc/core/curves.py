@@ -56,6 +56,9 @@ class Curve:
 
     def at(self, piece: Any, fraction: Any) -> Array:
         u = 2 * np.asarray(fraction) - 1
+        if u.ndim == 0 and np.ndim(piece) == 0:  # one point, for which arrays cost more than the sum
+            series = self.coefficients[piece]
+            return (series.T @ np.array(_chebyshev_values(float(u), len(series)))).T
         u = u.reshape(u.shape + (1,) * (self.coefficients.ndim - 2))
         return clenshaw(lambda term: self.coefficients[piece, term], self.coefficients.shape[1], u)
 
@@ -69,6 +72,13 @@ class Curve:
         values = self.at(piece[:, None], low[:, None] + (high - low)[:, None] * nodes)
         widths = self.widths[piece] * (high - low)
         return Curve.through(np.append(0, np.cumsum(widths)[:-1]), widths, nodes, values)
+
+
+def _chebyshev_values(u: float, terms: int) -> list[float]:
+    values = [1.0, u]
+    while len(values) < terms:
+        values.append(2 * u * values[-1] - values[-2])
+    return values[:terms]
 
 
 def clenshaw(coefficient: Callable[[int], Any], terms: int, u: Any) -> Any:

@@ -55,9 +55,10 @@ def _crossings(guard: Guard, track: Track) -> list[Place]:
     curve, count, junctions = track.curve, len(track.curve), track.junctions
 
     def level(x: Array) -> float:
-        return float(checked_level(guard.level(x), 1, "the level of phase_origin")[0])
+        value = guard.level(x)
+        return value if isinstance(value, float) else float(checked_level(value, 1, "the level of phase_origin")[0])
 
-    levels = np.apply_along_axis(level, 2, curve.at(np.arange(count)[:, None], _FRACTIONS))
+    levels = np.array([[level(x) for x in step] for step in curve.at(np.arange(count)[:, None], _FRACTIONS)])
     levels[np.abs(levels) <= 1e-10 * np.ptp(levels)] = 0
     is_joined = ~np.isin(np.arange(1, count + 1), junctions)
     levels[is_joined, -1] = np.roll(levels[:, 0], -1)[is_joined]

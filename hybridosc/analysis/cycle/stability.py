@@ -11,6 +11,7 @@ from ...core.derivatives.grazing import Approach, closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Monodromy
 from ...core.derivatives.propagation import CLEAN, TOLERANCES
+from ...core.derivatives.saltation import require_no_corner
 from ...core.engine.track import Track
 from ...core.errors import UnstableCycleError
 from ...core.results.result import Result
@@ -86,6 +87,7 @@ def linearise(cycle: LimitCycle) -> tuple[Derivatives, Monodromy]:
     approach, monodromy = _linearised.get(orbit) or (closest_approach(derivatives, orbit.track), None)
     approach.require_transversal(cycle.residuals["closure"])
     if monodromy is None or derivatives.has_supplied:  # a supplied derivative may have been changed
+        require_no_corner(derivatives, orbit.track)
         monodromy = _monodromy(derivatives, orbit.track)
         _linearised[orbit] = approach, monodromy
     return derivatives, monodromy

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, Side, counting, finite_array, positive, read_only
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
-from ...core.derivatives.saltation import saltations
+from ...core.derivatives.saltation import require_any_order, require_no_corner
 from ...core.periodic import PeriodicCurve
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
@@ -106,7 +106,8 @@ class DirectPRC(Analysis):
         # Only to refuse an orbit whose phase has no gradient.
         derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale, uses_supplied=False)
         closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
-        saltations(derivatives, orbit.track)
+        require_any_order(derivatives, orbit.track)
+        require_no_corner(derivatives, orbit.track)
 
         kicker = Kicker.of(cycle, self.kick)
         values, rates = kicker.measure(np.append(phases, cycle.switch_phases), "after", self.executor)

@@ -25,7 +25,7 @@ def settled(derivatives: Derivatives, track: Track, z: Curve, steps: Array, frac
 
     Each piece of `z` starts at one of the `fractions` of one of the `steps`.
     """
-    is_held = np.array([derivatives.is_held(*place) for place in zip(track.modes, track.latches, strict=True)])
+    is_held = track.is_sliding | np.array([c is not None for c in derivatives.system.program.constraints])[track.modes]
     if not is_held.any():
         return z, steps
     nodes, size = chebyshev_nodes(z.coefficients.shape[1]), np.abs(z.coefficients * derivatives.scale).max()

@@ -15,6 +15,8 @@ _NO_JUMP = 1e-9  # of the speed: the two sides of a continuous flow, at a state 
 
 
 def rows_along(system: System, track: Track, step: Array | int, fraction: Array | float) -> Array:
+    if np.ndim(step) == np.ndim(fraction) == 0:
+        return system.rows(track.curve.at(step, fraction)[None], track.latches[step])
     step, fraction = (part.ravel() for part in np.broadcast_arrays(step, fraction))
     return system.rows(track.curve.at(step, fraction), track.latches[step])
 
@@ -32,10 +34,11 @@ def rates_along(system: System, track: Track, step: Array, fraction: Array | flo
 def flow_jumps(system: System, track: Track, scale: Array) -> Array:
     """By how much the flow jumps at each junction of a closed track, as a share of its speed."""
     junctions = track.junctions
-    before, after = rates_along(system, track, junctions - 1, 1.0), rates_along(system, track, junctions, 0.0)
-    # A flow may end at its switch, and the track is on that to rounding alone.
-    before = np.where(np.isfinite(before), before, rates_along(system, track, junctions - 1, 1 - _INSIDE))
-    after = np.where(np.isfinite(after), after, rates_along(system, track, junctions, _INSIDE))
+    steps, ends = np.append(junctions - 1, junctions), np.repeat([1.0, 0.0], len(junctions))
+    rates = rates_along(system, track, steps, ends)
+    if not np.isfinite(rates).all():  # a flow may end at its switch, and the track is on that to rounding alone
+        rates = np.where(np.isfinite(rates), rates, rates_along(system, track, steps, np.abs(ends - _INSIDE)))
+    before, after = np.split(rates, 2)
     return np.abs((after - before) / scale).max(axis=1) / np.maximum(
         np.abs(before / scale).max(axis=1), 1 / track.duration
     )

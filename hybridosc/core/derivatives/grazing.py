@@ -72,7 +72,9 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     levels[steps] = function(rows).reshape(len(steps), _SAMPLES, -1)
     levels = np.where(np.isinf(levels), np.nan, levels).reshape(-1, function.size)
     natural = np.abs(function.jacobian(rows[[len(rows) // 2]], derivatives.scale)[0]) @ derivatives.scale
-    jumps = track.junctions[~(flow_jumps(system, track, derivatives.scale) <= SLIGHT_JUMP)]
+    jumps = track.junctions
+    if system.program.latches and system.program.latches[mode]:
+        jumps = jumps[~(flow_jumps(system, track, derivatives.scale) <= SLIGHT_JUMP)]
     for index, watcher in enumerate(system.watchers):
         if watcher.mode != mode or watcher.kind in (Kind.SECTION, Kind.HINT):
             continue
@@ -96,7 +98,7 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
     (row,) = rows_along(system, track, last, 1.0)
     level = derivatives.level(watcher, row)
     level_now, spread = level.at(row)[0], 1.0 if isinstance(level, Distance) else spread
-    rate = derivatives.of_level(watcher, row) @ system.program.flows[track.modes[last]].at(row)
+    rate = level.jacobian(row[None], derivatives.scale)[0, 0] @ system.program.flows[track.modes[last]].at(row)
     # The last steps may be slivers, too short to show any curvature, so go back until the level has moved and bent.
     lapse = 0.0
     for step in ((last - np.arange(count)) % count).tolist():

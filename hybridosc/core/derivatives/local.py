@@ -61,8 +61,9 @@ class Derivatives:
     def level(self, watcher: Watcher, row: Array) -> Function:
         """The watcher's level, in a form that has a slope at this row on its surface."""
         program = self.system.program
-        rates = np.nan_to_num(program.flows[watcher.mode].at(row))
-        return with_slope(Column(program.levels[watcher.mode], watcher.column), row, rates, self.scale)
+        return with_slope(
+            Column(program.levels[watcher.mode], watcher.column), row, program.flows[watcher.mode], self.scale
+        )
 
     def of_level(self, watcher: Watcher, row: Array) -> Array:
         level, program = self.level(watcher, row), self.system.program

@@ -34,15 +34,25 @@ def saltations(derivatives: Derivatives, track: Track) -> dict[int, Array]:
     matrices = {}
     for junction in track.junctions.tolist():
         meeting = _Meeting(derivatives, track, [junction])
-        meeting.require_no_corner()
         step = junction % len(track.curve)
         matrices[step] = (
             settling_at(derivatives, track, step, 0.0) @ meeting.replay(meeting.crossings)[0] @ meeting.settling
         )
+    require_any_order(derivatives, track)
+    return matrices
+
+
+def require_any_order(derivatives: Derivatives, track: Track) -> None:
+    """Refuse simultaneous events whose order changes the derivative."""
     for junctions in _simultaneous(track, derivatives.scale):
         if np.isin(track.events.steps, junctions).sum() > 1:
             _Meeting(derivatives, track, junctions).require_any_order()
-    return matrices
+
+
+def require_no_corner(derivatives: Derivatives, track: Track) -> None:
+    """Refuse an event that neighbouring orbits meet in different ways, however near they are."""
+    for junction in track.junctions.tolist():
+        _Meeting(derivatives, track, [junction]).require_no_corner()
 
 
 def settling_at(derivatives: Derivatives, track: Track, step: int, fraction: float) -> Array:
@@ -167,7 +177,6 @@ class _Meeting:
         raise self._order_error()
 
     def require_no_corner(self) -> None:
-        """Refuse an event that neighbouring orbits meet in different ways, however near they are."""
         program, scale = self.system.program, self.scale
         for crossing in self.crossings:
             watcher, steepness = crossing.watchers[0], np.abs(crossing.normal) @ scale

@@ -1,5 +1,7 @@
 """The shape of a surface where its level does not show it, and the corners at which an event has no derivative."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array
@@ -12,11 +14,11 @@ _HALVINGS = 50  # of that reach, down to rounding
 _PAST = 1e-3  # of the probe, and so more than the surface bends away within it
 _KINK = 1e-4  # of a function's slope: a smaller turn in it changes no result by more
 _PERSISTS = 0.5  # ten times nearer, a corner turns by as much, and a curve by a tenth
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # of a value and of the terms in it
 
 
 def _moved(row: Array, shifts: Array) -> Array:
-    rows = np.tile(row, (len(shifts), 1))
+    rows = row[None].repeat(len(shifts), axis=0)
     rows[:, : shifts.shape[1]] += shifts
     return rows
 
@@ -61,10 +63,16 @@ class Distance(Function):
         return np.where(is_near, low, np.nan)[:, None]
 
 
-def with_slope(level: Function, row: Array, rates: Array, scale: Array) -> Function:
+def _ways_across(flow: Function, row: Array, scale: Array) -> Iterator[Array]:
+    """Just any direction goes through a smooth surface. At a corner the motion's own may have to serve."""
+    yield scale * np.cos(1 + np.arange(len(scale)))
+    rates = np.nan_to_num(flow.at(row))
+    yield rates / (np.abs(rates / scale).max() or 1.0)
+
+
+def with_slope(level: Function, row: Array, flow: Function, scale: Array) -> Function:
     """At a row on its surface: the level itself; or, if it is flat, steep or a step there, the distance from that."""
-    # Just any direction goes through a smooth surface. At a corner the motion's own may have to serve.
-    for way in (scale * np.cos(1 + np.arange(len(scale))), rates / (np.abs(rates / scale).max() or 1.0)):
+    for way in _ways_across(flow, row, scale):
         far_up, far_down, up, down = level(_moved(row, _PROBE * np.outer([1, -1, 0.1, -0.1], way)))[:, 0]
         if abs(np.sign(up) - np.sign(down)) > 0:
             break
@@ -91,12 +99,13 @@ def has_corner(function: Function, row: Array, directions: Array, onwards: Array
 
     It is tried just past the surface, the way `onwards`, as what lies across that is no part of the event.
     """
-    turns, here = [], function.at(row)
-    leverage = np.abs(function(_moved(row, _PROBE * np.diag(row[: len(onwards)]))) - here).sum(axis=0) / _PROBE
-    rounding = _ROUNDING * np.nan_to_num(np.abs(here) + np.minimum(leverage, size / _PROBE))
-    for probe in (_PROBE, _PROBE / 10):
-        shifts = probe * (np.vstack([directions, -directions, 0 * onwards]) + _PAST * onwards)
-        values = function(_moved(row, shifts))
-        (ahead, behind), here = np.split(values[:-1], 2), values[-1]
-        turns.append((np.abs(ahead + behind - 2 * here) - rounding) / probe)
+    n, probes = len(onwards), np.array([_PROBE, _PROBE / 10])
+    shifts = np.vstack([directions, -directions, 0 * onwards]) + _PAST * onwards
+    by_rounding = _PROBE * (np.diag(row[:n]) + _PAST * onwards)
+    values = function(_moved(row, np.vstack([*(probe * shifts for probe in probes), by_rounding])))
+    far_and_near = values[:-n].reshape(len(probes), len(shifts), -1)
+    (ahead, behind), here = np.split(far_and_near[:, :-1], 2, axis=1), far_and_near[:, -1:]
+    leverage = np.minimum(np.abs(values[-n:] - here[0]).sum(axis=0), size) / _PROBE
+    rounding = _ROUNDING * np.nan_to_num(np.abs(here) + leverage)
+    turns = (np.abs(ahead + behind - 2 * here) - rounding) / probes[:, None, None]
     return bool(np.any((turns[1] > _PERSISTS * turns[0]) & (np.minimum(*turns) > _KINK * size)))

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..kernel.loading import entry_point
+from ..kernel.loading import address_of, entry_point
 from ..kernel.workspace import NOTHING, Status, Workspace
 from ..system.system import System
 from .assembly import LOG_ROWS, assemble, point_to_modes
@@ -59,7 +59,10 @@ class Run:
         assemble(w, system, self._pointers, tolerance, keeps_steps)
         resume_sampling(system, w)
         w.logs.keeps_events = keeps_events or keeps_steps
+        if system.program.features:
+            w.stepper.check_for_pulses = address_of("check_for_pulses")
         if system.program.level_rates:
+            w.slides.decide = address_of("decide")
             w.slides.allow = self._pointers.callback(partial(_allow_sliding, system, w, self._pointers))
         if system.engine == "scipy":
             w.implicit.step = self._pointers.callback(ScipyStepper(system, w, tolerance).step)

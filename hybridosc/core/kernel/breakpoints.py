@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..arrays import EPSILON
 from .compiler import inlined, native
 from .firing import jump, mark_jumped_over
@@ -71,5 +73,5 @@ def pass_breakpoints(w: Workspace) -> None:
                 w.state.after[i] = w.state.x[i] + w.forcings.kicks[row, i] / drive.speed
             take_up_push(w, w.state.after)
             constrain(w, w.state.mode, w.state.after)
-            jump(w, KICK, True, w.state.after, w.logs.keeps_steps)
-            mark_jumped_over(w, KICK)
+            jump(w, np.int64(KICK), np.bool_(True), w.state.after, w.logs.keeps_steps)
+            mark_jumped_over(w, np.int64(KICK))

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..graph.signs import TIE
 from ..system.watchers import Kind
@@ -117,7 +119,7 @@ def _pass_switches(w: Workspace) -> None:
             continue
         watcher.is_triggered = True
         if watcher.kind == Kind.SECTION:
-            jump(w, k, False, w.state.x, w.logs.keeps_sections)
+            jump(w, k, np.bool_(False), w.state.x, w.logs.keeps_sections)
             distance = 0.0
             for i in range(len(w.state.x)):
                 distance = max(distance, abs(w.state.x[i] - w.section.point[i]) / w.section.scale[i])
@@ -133,7 +135,7 @@ def _pass_switches(w: Workspace) -> None:
         if watcher.hops == _HOPS and w.control.status == Status.RUNNING:
             w.control.status, watcher.hops = Status.PILED_UP, 0
         sample_firing(w, k, False)
-        jump(w, k, False, w.state.x, w.logs.keeps_steps)
+        jump(w, k, np.bool_(False), w.state.x, w.logs.keeps_steps)
         if holds(w, watcher):  # the slide has ended, and the two sides' flows will tell where it goes
             continue
         w.state.inputs[watcher.slot] = direction + (0 if watcher.kind == Kind.SIGN else w.state.inputs[watcher.slot])

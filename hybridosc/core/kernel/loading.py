@@ -15,6 +15,8 @@ from typing import Any
 _ENTRIES = {
     "advance": ("loop", "kernel"),
     "implicit_step": ("implicit", "stepper for stiff models"),
+    "decide": ("sliding", "rules for sliding"),
+    "check_for_pulses": ("pulses", "check for narrow pulses"),
     "carry": ("sweep", "kernel for derivatives"),
 }
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)  # ctypes lets go of the interpreter's lock for the call

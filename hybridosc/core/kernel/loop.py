@@ -15,7 +15,6 @@ from .explicit import gauge_rates, interpolate, try_step
 from .firing import fire, mark_touching
 from .holding import settle
 from .leaps import leap, no_time
-from .pulses import require_no_pulse_missed
 from .sampling import is_sampler_full, sample_step
 from .steps import LEAST_FACTOR, TINY, accept, factor_for, load_fraction, reject
 from .watching import note_sinking, resume
@@ -66,15 +65,15 @@ def advance(w: Workspace) -> None:
             w.control.steps += 1
             w.stepper.was_undefined = False
             w.stepper.h_limit = min((stop - w.clock.t) - w.clock.rounding, w.stepper.max_step)
-            is_implicit = w.choice.is_implicit
-            if is_implicit:
+            w.stepper.was_implicit = w.choice.is_implicit
+            if w.choice.is_implicit:
                 call_address(w.implicit.step, (w,))
                 w.stepper.needs_search = watched(w)[1] > 0
                 after_implicit_step(w)
             else:
                 _explicit_step(w)
             if w.stepper.has_step and w.watch.modes[w.state.mode].features:
-                require_no_pulse_missed(w, is_implicit)
+                call_address(w.stepper.check_for_pulses, (w,))
             is_due = w.stepper.was_undefined and _is_ended_by_guard(w)
         if is_due:
             fire(w)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .calls import call, set_time
+from .calls import call, copy, set_time
 from .compiler import inlined, native
 from .explicit import NODES
 from .steps import load_fraction
@@ -14,17 +14,18 @@ from .workspace import END, FEATURE_SAMPLES, Workspace
 _FRACTIONS = np.array([0.0, NODES[5], NODES[8], 1.0, 1e-3, 1 - 1e-3])
 _FIRST_LOOK = 4
 _IN_ORDER = np.argsort(_FRACTIONS)
+_AWAKE = 2.0  # of a feature: a Gaussian is then within four widths of its peak, where the stages see it
 _SHORTENING = 0.3
 _TOGETHER = 1e-11  # of a step: corners this near to each other are one, as in a symmetric model
 _SHORTEST = 1e-13  # of t. An exponent may have a pole, which no step is short enough for
 
 
 @native
-def _sample(w: Workspace, first: int, last: int, is_implicit: bool) -> None:
+def _sample(w: Workspace, first: int, last: int) -> None:
     mode, stepper = w.watch.modes[w.state.mode], w.stepper
     for k in range(first, last):
         s, h = _FRACTIONS[k], stepper.h_taken
-        if is_implicit:
+        if stepper.was_implicit:
             load_fraction(w, s)
         else:  # the cubic through the ends will do, and spares the interpolant
             to_end, along_start, along_end = s * s * (3 - 2 * s), h * s * (1 - s) ** 2, h * s * s * (s - 1)
@@ -75,15 +76,15 @@ def _are_corners_apart(w: Workspace) -> bool:
 
 
 @inlined
-def _may_hide_a_pulse(w: Workspace, is_implicit: bool) -> bool:
+def _may_hide_a_pulse(w: Workspace) -> bool:
     mode, has_slopes = w.watch.modes[w.state.mode], False
-    _sample(w, np.int64(0), np.int64(_FIRST_LOOK), is_implicit)
+    _sample(w, np.int64(0), np.int64(_FIRST_LOOK))
     for j in range(mode.exponents + mode.angles + mode.corners):
         if _is_calm(w, j):
             continue
         if not has_slopes:
             has_slopes = True
-            _sample(w, np.int64(_FIRST_LOOK), np.int64(FEATURE_SAMPLES), is_implicit)
+            _sample(w, np.int64(_FIRST_LOOK), np.int64(FEATURE_SAMPLES))
         # An exponent that passes zero may be one edge of a pulse. A corner there shows in the error of the step.
         keeps_sign = w.watch.features[0, j] * w.watch.features[_FIRST_LOOK - 1, j] > 0
         may_go_far = keeps_sign if j < mode.exponents else j >= mode.exponents + mode.angles
@@ -92,9 +93,27 @@ def _may_hide_a_pulse(w: Workspace, is_implicit: bool) -> bool:
     return has_slopes and _are_corners_apart(w)
 
 
-@native
-def require_no_pulse_missed(w: Workspace, is_implicit: bool) -> None:
-    stepper = w.stepper
-    if stepper.h_taken > _SHORTEST * abs(w.clock.t) and _may_hide_a_pulse(w, is_implicit):
+@inlined
+def _is_awake(w: Workspace) -> bool:
+    """Whether no exponent is far from zero at the end of the step. Nothing in the flow is then flat enough to hide."""
+    mode, values = w.watch.modes[w.state.mode], w.watch.features[0]
+    if mode.angles or mode.corners:
+        return False
+    copy(w.stepper.x_new, w.state.inputs, len(w.state.x))
+    set_time(w, w.stepper.h_taken)
+    call(w, mode.features, mode.features_data, values)
+    farthest = 0.0
+    for j in range(mode.exponents):
+        farthest = max(farthest, abs(values[j]))
+    return farthest <= _AWAKE
+
+
+def check_for_pulses(w: Workspace) -> None:
+    """An entry point of its own, so that only models with features wait for it to compile."""
+    stepper, was_awake = w.stepper, w.stepper.is_awake
+    stepper.is_awake = _is_awake(w)
+    if was_awake and stepper.is_awake:
+        return
+    if stepper.h_taken > _SHORTEST * abs(w.clock.t) and _may_hide_a_pulse(w):
         stepper.h, stepper.last_factor = _SHORTENING * stepper.h_taken, 0.0
-        stepper.has_step, stepper.is_interrupted = False, True
+        stepper.has_step, stepper.is_interrupted, stepper.is_awake = False, True, was_awake

@@ -4,6 +4,8 @@ A call of those costs as much as some dozens of steps. So samples thin out as a 
 reaches states that it has not seen before.
 """
 
+import numpy as np
+
 from .calls import copy, set_time
 from .compiler import inlined, native
 from .steps import load_fraction
@@ -45,7 +47,7 @@ def _take_step(w: Workspace, fraction: float) -> None:
     set_time(w, fraction * w.stepper.h_taken)
     if fraction < 1:
         load_fraction(w, _INSIDE * fraction)
-    _write(w, NOTHING)
+    _write(w, np.int64(NOTHING))
 
 
 @inlined

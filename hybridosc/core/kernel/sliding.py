@@ -21,6 +21,13 @@ _FADING = 0.7  # a push that is below this share of itself at the near depth is 
 _UNRELATED = 1e-9  # of a switch's own effect: what it may change in that of another
 
 
+def decide(w: Workspace) -> None:
+    """An entry point of its own, so that only models that can slide wait for it to compile."""
+    w.slides.has_changed = _take_sides(w)
+    if w.slides.is_any_held and not w.slides.has_changed:
+        _require_independent(w)
+
+
 @native
 def _load_nudged(w: Workspace, depth: float, moment: float) -> None:
     spare_size = largest_magnitude(w) or 1.0
@@ -119,7 +126,7 @@ def _refuse(w: Workspace, status: int, culprit: int, other: int) -> None:
 
 
 @native
-def take_sides(w: Workspace) -> bool:
+def _take_sides(w: Workspace) -> bool:
     """Set the latches of the switches that can slide, given the levels in `watch.here`. True if one has changed."""
     slides, first, has_changed = w.slides, w.watch.modes[w.state.mode].first, False
     is_measured = False
@@ -163,7 +170,7 @@ def take_sides(w: Workspace) -> bool:
 
 
 @native
-def require_independent(w: Workspace) -> None:
+def _require_independent(w: Workspace) -> None:
     """Refuse two surfaces that hold the state at once, unless each goes on as if the other were not there."""
     first = w.watch.modes[w.state.mode].first
     for k in switches(w):

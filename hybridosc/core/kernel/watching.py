@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..system.watchers import Kind
+from .access import call_address
 from .calls import (
     JUST_CROSSED,
     LEAST_SIZE,
@@ -23,7 +24,6 @@ from .calls import (
 )
 from .compiler import inlined, native
 from .holding import holds, let_go
-from .sliding import require_independent, take_sides
 from .workspace import EITHER_WAY, Leaving, Status, Workspace
 
 _RECENT = 6  # groups of events; a bounce may pass through a few modes
@@ -152,14 +152,15 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
         _step_off(w)
     for attempt in range(count + 2):  # one switch's choice may change another's
         _relatch(w, is_new_mode and attempt == 0)
-        if not (mode.rates and attempt <= count and take_sides(w)):
+        if not mode.rates or attempt > count:
             break
-    if w.slides.is_any_held:
-        require_independent(w)
+        call_address(w.slides.decide, (w,))
+        if not w.slides.has_changed:
+            break
     load_state(w)
     if not w.stepper.is_leaping and not _take_rates(w):
         _step_inside(w)
-    w.stepper.is_interrupted, w.stepper.is_noisy = True, False
+    w.stepper.is_interrupted, w.stepper.is_noisy, w.stepper.is_awake = True, False, False
     w.stepper.last_factor = 0.0
     w.watch.groups += 1
     for i in range(len(w.state.x)):

@@ -198,6 +198,9 @@ class Stepper(Struct):
     needs_search: bool  # a level may cross zero within the step
     is_interrupted: bool  # the last implicit step does not lead up to this state
     is_noisy: bool  # rounding in the rates limits the accuracy
+    was_implicit: bool
+    check_for_pulses: int  # the address of that, if a flow has features
+    is_awake: bool  # at x, none of the flow's exponents is far from zero
     is_leaping: bool  # the step is a straight line through a blow-up, and the rates are those from before it
     x_new: Vector
     rates: Matrix  # (STAGES, N); the first are those at x
@@ -239,6 +242,8 @@ class Watch(Struct):
 class Slides(Struct):
     is_any_held: bool
     takes_any_side: bool  # at the start, the code's own side of a repelling surface will do
+    decide: int  # the address of `sliding.decide`, if a switch can slide
+    has_changed: bool  # a latch, in the last call of that
     allow: int  # the address of a callback that puts the sliding form of each function in
     other_culprit: int
     inputs: Vector  # the row, while a trial changes it

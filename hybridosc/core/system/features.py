@@ -12,6 +12,7 @@ from ..graph.graph import Graph, Node
 from ..graph.liveness import liveness
 
 _SATURATING = frozenset({"exp", "exp2", "expm1", "tanh", "erf", "erfc", "cosh"})
+_NEVER_NARROW = frozenset({"input", "constant", "add", "subtract", "multiply", "negative", "sin", "cos"})
 # The kernel lets a feature change by 1 in a step. The stages of a step see a pulse over so much of:
 _EXPONENT = 8.0  # an exponent,
 _ANGLE = 2.0  # and of the angle of a sine that is in one
@@ -31,6 +32,8 @@ class Features(NamedTuple):
 
 def find_features(graph: Graph, flow: Sequence[Node], moving: Collection[int]) -> Features:
     varying, nodes = {graph.input(slot) for slot in moving}, graph.ancestors(flow)
+    if _NEVER_NARROW.issuperset(graph.operations[node] for node in nodes):
+        return Features([], [], [], [])
     for node in nodes:
         if not varying.isdisjoint(graph.operands[node]):
             varying.add(node)

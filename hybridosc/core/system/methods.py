@@ -122,6 +122,8 @@ def checked(answer: Any, size: int, place: str) -> Array:
 
 def checked_level(answer: Any, size: int, place: str) -> Array:
     """The same, with 1 and -1 for true and false."""
+    if type(answer) in _FLOATS:
+        return np.array([answer])
     truth = answer.flat[0] if isinstance(answer, np.ndarray) and answer.size == 1 else answer
     return checked(choose(truth, 1.0, -1.0) if is_boolean(truth) else answer, size, place)
 

@@ -1,5 +1,7 @@
 """Trying a model's functions at states off its path, to compare one form of it with another."""
 
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -10,10 +12,15 @@ _REACH = 0.7  # of each variable's size: far enough to tell surfaces apart, and 
 _UNCHANGED = 1e-11  # relative; another machine's library may round otherwise
 
 
+@cache
+def _offsets(size: int) -> Array:
+    return np.random.default_rng(0).uniform(-_REACH, _REACH, (4, size))
+
+
 def probe_states(x: Array) -> Array:
     """A few unremarkable states near `x`; the last is midway between the first two."""
     spread = np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
-    probes = x + spread * np.random.default_rng(0).uniform(-_REACH, _REACH, (4, len(x)))
+    probes = x + spread * _offsets(len(x))
     return np.vstack([probes, (probes[0] + probes[1]) / 2])
 
 

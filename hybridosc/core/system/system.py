@@ -157,7 +157,7 @@ class System:
 
     def rows(self, x: Array, latches: Array | None = None, program: Program | None = None) -> Array:
         """Input rows for the states `x`, of shape (K, N)."""
-        rows = np.tile((program or self.program).inputs, (len(x), 1))
+        rows = (program or self.program).inputs[None].repeat(len(x), axis=0)
         rows[:, : self.size] = x
         rows[:, self.size] = self.frozen_time or 0.0
         if latches is not None:

@@ -82,7 +82,7 @@ class Pieces:
 
     def _flanks_passed(self, index: tuple[int, ...], piece: Traced) -> Traced:
         """Each run of rising or falling values counts the same, however low or brief, so no step can take two."""
-        values = np.nan_to_num(self.coefficients[(slice(None), 0, *index)])
+        values = np.nan_to_num(self.coefficients[:, 0][(..., *index)])
         changes = np.diff(values)
         (moving,) = np.nonzero(np.abs(changes) > _FLAT * np.abs(values).max())
         sizes, rises = np.abs(changes[moving]), changes[moving] > 0
