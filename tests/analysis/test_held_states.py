@@ -9,6 +9,7 @@ import math
 import numpy as np
 import pytest
 from attrs import evolve
+from matplotlib import pyplot
 from pytest import approx
 from scipy.integrate import quad
 
@@ -58,6 +59,14 @@ def test_the_response_of_the_box(box):
     assert box([0.0, 0.3, 1.2]) == approx(np.array(expected), abs=1e-7)
     assert box.cycle.sliding([0.3, 1.2]).tolist() == [False, True]
     assert ho.LinearStability().run(box).multipliers == approx([1, 0], abs=1e-9)
+
+
+def test_slides_are_drawn_and_saved(box, tmp_path):
+    for result in (box.automaton.simulate(8.0), box.cycle, box):
+        assert "sliding" in result.plot().get_legend_handles_labels()[1]
+    pyplot.close("all")
+    box.save(tmp_path / "box.json")
+    assert ho.read_result(tmp_path / "box.json")["data"]["slides"][0] == approx([0.7937316705, 1.6915457396])
 
 
 def test_kicks_agree(friction, box):

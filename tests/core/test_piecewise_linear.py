@@ -37,7 +37,7 @@ def random_model(seed):
     return model(flow, rng.normal(size=n)), exact
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", [0, 30, 60, 480])
 def test_paths_and_their_slides(first):
     compared = sliding = 0
     for seed in range(first, first + 30):

@@ -40,6 +40,12 @@ def test_it_slides_until_one_side_lets_go(relay, engine):
     assert "slides 1 time(s)" in str(path)
 
 
+def test_an_xpp_file_slides_on_heav(tmp_path):
+    (tmp_path / "relay.ode").write_text("x'=t/2+1-2*heav(x)\ninit x=0.75\ndone\n")
+    path = ho.read_xpp(tmp_path / "relay.ode").simulate(3.0)
+    assert (*path.slides.ravel(), *path.final.x) == approx([1, 2, 0.25])
+
+
 def test_it_stays_on_a_curved_surface():
     def flow(x):
         inwards = np.sign(x[0] ** 2 + x[1] ** 2 - 1)

@@ -34,7 +34,7 @@ def rates_along(system: System, track: Track, step: Array, fraction: Array | flo
 def flow_jumps(system: System, track: Track, scale: Array) -> Array:
     """By how much the flow jumps at each junction of a closed track, as a share of its speed."""
     junctions = track.junctions
-    steps, ends = np.append(junctions - 1, junctions), np.repeat([1.0, 0.0], len(junctions))
+    steps, ends = np.append(junctions - 1, junctions % len(track.curve)), np.repeat([1.0, 0.0], len(junctions))
     rates = rates_along(system, track, steps, ends)
     if not np.isfinite(rates).all():  # a flow may end at its switch, and the track is on that to rounding alone
         rates = np.where(np.isfinite(rates), rates, rates_along(system, track, steps, np.abs(ends - _INSIDE)))

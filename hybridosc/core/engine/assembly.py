@@ -44,7 +44,8 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     watch.here, watch.there, watch.centre = (zeros(most) for _ in range(3))
     program, slides = system.program, w.slides
     watch.features = zeros(layout.FEATURE_SAMPLES, max((f.size for f, *_ in program.features.values()), default=0))
-    slides.here, slides.nudged, slides.trial = zeros(3, max((f.size for f in program.level_rates.values()), default=0))
+    rates = max((function.size for function in program.level_rates.values()), default=0)
+    slides.here, slides.trial, slides.nudged = zeros(rates), zeros(rates), zeros(2, rates)
     slides.inputs, slides.levels, slides.flows = zeros(width), zeros(2, most), zeros(4, n)
     watch.sunk = w.section.mode = NOTHING
     w.section.point, w.section.normal, w.section.scale = np.zeros((3, n))

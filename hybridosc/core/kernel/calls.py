@@ -97,6 +97,15 @@ def jitter(pattern: int, i: int) -> float:
 
 
 @native
+def load_beside(w: Workspace, way: float, moment: float) -> None:
+    """The state a moment later, and moved by its rounding in one of two ways, or in none."""
+    for i in range(len(w.state.x)):
+        rounding = JUST_CROSSED * ROUNDING * jitter(1, i) * max(w.state.magnitude[i], LEAST_SIZE)
+        w.state.inputs[i] = w.state.x[i] + way * rounding + (moment * w.stepper.rates[0, i] if moment else 0.0)
+    set_time(w, moment)
+
+
+@native
 def timescale(w: Workspace) -> float:
     """The shortest time in which a variable changes by its size, at the present rates."""
     shortest = math.inf

@@ -164,10 +164,11 @@ def _gauge_within(w: Workspace, j: int, watcher: Any, fraction: float) -> None:
 
 
 @native
-def _is_moving_away(w: Workspace, watcher: Any, fraction: float) -> bool:
+def _speed_away(w: Workspace, watcher: Any, fraction: float) -> float:
+    """From a switch's surface, by the flow itself."""
     load_fraction(w, fraction)
     level_rates(w, w.slides.trial)
-    return watcher.side * w.slides.trial[RATE_TERMS * watcher.number + RATE] > 0
+    return watcher.side * w.slides.trial[RATE_TERMS * watcher.number + RATE]
 
 
 @native
@@ -197,12 +198,13 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
                     w.watch.sunk, w.watch.has_sunk_from_rest = first + j, watcher.sinking == EITHER_WAY
         else:
             root = _root(w, j, watcher, low, high)
-            # A slide ends along a tangent, and the step's own error may then seem to cross back. The flow knows better.
-            is_free = watcher.can_slide != 0 and not holds(w, watcher)
-            if is_free and _is_moving_away(w, watcher, root) and _is_moving_away(w, watcher, high):
-                continue
-            if is_free and watcher.fired_direction and watcher.fired_time == w.clock.t and watcher.latest_wait == 0:
-                root = max(root, _WAVERING)
+            if watcher.can_slide and not holds(w, watcher):
+                at_root, at_end = _speed_away(w, watcher, root), _speed_away(w, watcher, high)
+                if at_root > 0 and at_end > 0:  # a slide ends along a tangent, and the step's own error crossed back
+                    continue
+                has_wavered = watcher.fired_direction and watcher.fired_time == w.clock.t and watcher.latest_wait == 0
+                if has_wavered and abs(at_root) <= _WAVERING * abs(at_end):
+                    root = max(root, _WAVERING * high)
             load_fraction(w, root)
             if is_enabled(w, watcher):
                 watcher.root = root

@@ -12,7 +12,8 @@ from .calls import call, copy, gauge_levels, is_enabled, levels_at, load_state, 
 from .compiler import native
 from .holding import constrain, holds, take_up_push
 from .sampling import sample_firing
-from .watching import note_sinking, resume
+from .sinking import note_sinking
+from .watching import resume
 from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
 
 _PILE = 1000  # this many events in next to no time are a pile-up

@@ -16,8 +16,9 @@ from .firing import fire, mark_touching
 from .holding import settle
 from .leaps import leap, no_time
 from .sampling import is_sampler_full, sample_step
+from .sinking import note_sinking
 from .steps import LEAST_FACTOR, TINY, accept, factor_for, load_fraction, reject
-from .watching import note_sinking, resume
+from .watching import resume
 from .workspace import END, NOTHING, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
 _HUGE = 1e150  # a state beyond it has escaped, and its square would soon overflow

@@ -29,12 +29,20 @@ def decide(w: Workspace) -> None:
 
 
 @native
-def _load_nudged(w: Workspace, depth: float, moment: float) -> None:
+def _load_nudged(w: Workspace, pattern: int, depth: float, moment: float) -> None:
     spare_size = largest_magnitude(w) or 1.0
     for i in range(len(w.state.x)):
-        nudge = depth * jitter(1, i) * (w.state.magnitude[i] or spare_size)
+        nudge = depth * jitter(pattern, i) * (w.state.magnitude[i] or spare_size)
         w.state.inputs[i] = w.state.x[i] + nudge + (moment * w.stepper.rates[0, i] if moment else 0.0)
     set_time(w, moment)
+
+
+@native
+def _steeper_nudge(w: Workspace, watcher: Any) -> tuple[int, float]:
+    """Of two, as either may run along the surface by chance; and how far it raises the level."""
+    place = RATE_TERMS * watcher.number + HEIGHT
+    first, second = w.slides.nudged[0, place] - w.slides.here[place], w.slides.nudged[1, place] - w.slides.here[place]
+    return (0, first) if abs(first) > abs(second) else (1, second)
 
 
 @native
@@ -42,7 +50,8 @@ def _push(w: Workspace, watcher: Any, side: float, depth: float, moment: float) 
     """How fast one side's flow goes towards the surface, with the forcing and without, at a depth on that side."""
     slides, place, first = w.slides, RATE_TERMS * watcher.number, w.watch.modes[w.state.mode].first
     copy(w.state.inputs, slides.inputs, len(slides.inputs))
-    _load_nudged(w, depth * side * (1 if slides.nudged[place + HEIGHT] >= slides.here[place + HEIGHT] else -1), moment)
+    pattern, rise = _steeper_nudge(w, watcher)
+    _load_nudged(w, pattern, depth * side * (1 if rise >= 0 else -1), moment)
     levels(w, slides.levels[0])
     w.state.inputs[watcher.slot] = side
     for _ in switches(w):  # the code may evaluate other switches on that side
@@ -138,17 +147,15 @@ def _take_sides(w: Workspace) -> bool:
             continue
         if not is_measured:
             is_measured = True
-            _load_nudged(w, _NEAR, 0.0)
-            level_rates(w, slides.nudged)
+            for pattern in range(2):
+                _load_nudged(w, pattern, _NEAR, 0.0)
+                level_rates(w, slides.nudged[pattern])
             load_state(w)
             level_rates(w, slides.here)
             flow(w, w.stepper.rates[0])
-        latch, place = w.state.inputs[watcher.slot], RATE_TERMS * watcher.number + HEIGHT
-        height, reach = (
-            slides.here[place],
-            JUST_CROSSED * ROUNDING / _NEAR * (slides.nudged[place] - slides.here[place]),
-        )
-        is_thrown_off = is_held(latch) and abs(height) > abs(reach)
+        latch, height = w.state.inputs[watcher.slot], slides.here[RATE_TERMS * watcher.number + HEIGHT]
+        reach = JUST_CROSSED * ROUNDING / _NEAR * abs(_steeper_nudge(w, watcher)[1])
+        is_thrown_off = is_held(latch) and abs(height) > reach and not watcher.is_decided
         if is_held(latch) and not is_thrown_off and level > 0 and (watcher.is_decided or not watcher.is_triggered):
             continue
         chosen = np.sign(height) if is_thrown_off else _choose(w, k)

@@ -1,36 +1,18 @@
-"""Takes up the watch after a start or a jump: which side of each surface the state is on, and must stay."""
+"""Takes up the watch after a start or a jump: which side of each surface the state is on."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..system.watchers import Kind
+from .abrupt import step_off
 from .access import call_address
-from .calls import (
-    JUST_CROSSED,
-    LEAST_SIZE,
-    ROUNDING,
-    copy,
-    flow,
-    gauge_levels,
-    jitter,
-    levels,
-    load_state,
-    moment_ahead,
-    set_time,
-    timescale,
-    watched,
-)
-from .compiler import inlined, native
+from .calls import JUST_CROSSED, copy, flow, gauge_levels, levels, load_beside, load_state, watched
+from .compiler import native
 from .holding import holds, let_go
-from .workspace import EITHER_WAY, Leaving, Status, Workspace
+from .workspace import Status, Workspace
 
-_RECENT = 6  # groups of events; a bounce may pass through a few modes
-_SHRUNK = 1e-9  # of its longest wait: a guard that returns this soon is piling up
-_SPELL = 1e-5  # of the fastest timescale. A hop that is over by then is little higher than rounding
 _WAYS_BACK = np.append(np.outer(4.0 ** np.arange(-3, 0), [1, -1]), 0)  # in roundings, the least first; or else none
-_WIDER, _STEEP = 1e6, 100  # a level is all but a step if so much further from its surface it falls this short of a line
 
 
 @native
@@ -66,58 +48,6 @@ def _relatch(w: Workspace, is_new_mode: bool) -> None:
 
 
 @native
-def _load_beside(w: Workspace, way: float, moment: float) -> None:
-    """The state a moment later, and moved by its rounding in one of two ways, or in none."""
-    for i in range(len(w.state.x)):
-        rounding = JUST_CROSSED * ROUNDING * jitter(1, i) * max(w.state.magnitude[i], LEAST_SIZE)
-        w.state.inputs[i] = w.state.x[i] + way * rounding + (moment * w.stepper.rates[0, i] if moment else 0.0)
-    set_time(w, moment)
-
-
-@native
-def _are_across(w: Workspace, j: int, moment: float) -> bool:
-    """Whether rounding decides the sign of a level, a moment later. Its two values go to `here` and `there`."""
-    _load_beside(w, 1.0, moment)
-    levels(w, w.watch.here)
-    _load_beside(w, -1.0, moment)
-    levels(w, w.watch.there)
-    return np.sign(w.watch.here[j]) * np.sign(w.watch.there[j]) < 0
-
-
-@native
-def _step_off(w: Workspace) -> None:
-    """A level that is a step, or all but one, is far from zero even on its surface. There, move the state by its
-    rounding to the side that it is heading for; or, if it rests, to the side that it came from."""
-    mode = w.watch.modes[w.state.mode]
-    for j in range(mode.guards):
-        guard = w.watch.watchers[mode.first + j]
-        guard.is_resting = False
-        if j == 0:
-            _are_across(w, j, 0.0)
-        if not np.sign(w.watch.here[j]) * np.sign(w.watch.there[j]) < 0:
-            continue
-        one_way, span = w.watch.here[j], abs(w.watch.here[j] - w.watch.there[j])
-        _load_beside(w, _WIDER, 0.0)
-        levels(w, w.watch.centre)
-        if not abs(w.watch.centre[j] - one_way) < _WIDER / _STEEP * span:
-            continue
-        load_state(w)
-        flow(w, w.stepper.rates[0])
-        spell = _SPELL * timescale(w) if timescale(w) < math.inf else moment_ahead(w)
-        is_unmoved = _are_across(w, j, spell)
-        side = np.sign(w.watch.here[j])
-        _load_beside(w, 0.0, spell / 2)  # the rates half way show how the path bends
-        flow(w, w.stepper.rates[0])
-        guard.bound_for = 0 if _are_across(w, j, spell) else 1 if w.watch.here[j] > 0 else -1
-        guard.is_resting = is_unmoved or guard.bound_for != side
-        if guard.is_resting:
-            side = -(guard.fired_direction or guard.direction)
-        _load_beside(w, 1.0 if side * one_way > 0 else -1.0, 0.0)
-        copy(w.state.inputs, w.state.x, len(w.state.x))
-        _are_across(w, j, 0.0)
-
-
-@native
 def _take_rates(w: Workspace) -> bool:
     """At the state in the inputs. True if they are finite."""
     flow(w, w.stepper.rates[0])
@@ -134,7 +64,7 @@ def _step_inside(w: Workspace) -> None:
     copy(state.x, state.after, n)
     for way in _WAYS_BACK:
         copy(state.after, state.x, n)
-        _load_beside(w, way, 0.0)
+        load_beside(w, way, 0.0)
         copy(state.inputs, state.x, n)
         _relatch(w, np.bool_(True))
         if _take_rates(w):
@@ -149,7 +79,7 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
     if is_new_mode and w.slides.is_any_held:
         let_go(w)
     if mode.guards:
-        _step_off(w)
+        step_off(w)
     for attempt in range(count + 2):  # one switch's choice may change another's
         _relatch(w, is_new_mode and attempt == 0)
         if not mode.rates or attempt > count:
@@ -187,42 +117,3 @@ def resume(w: Workspace, is_new_mode: bool) -> None:
             watcher.side = 0 if is_on_surface else (1 if level > 0 else -1)
         if level != level and watcher.kind == Kind.GUARD and w.control.status == Status.RUNNING:
             w.control.status, w.control.culprit = Status.UNDEFINED_LEVEL, first + j
-
-
-@native
-def note_sinking(w: Workspace, source: int, last: int) -> None:
-    """For the guards that the state is on, note the way through that is more than just leaving them.
-
-    `last` is the guard that has just led here from the mode `source`, if any.
-    """
-    mode = w.watch.modes[w.state.mode]
-    is_measured = False
-    for j in range(mode.guards):
-        guard = w.watch.watchers[mode.first + j]
-        if guard.side != 0:
-            continue
-        if not is_measured:
-            is_measured = True
-            _load_beside(w, 0.0, moment_ahead(w))
-            levels(w, w.watch.there)
-        change = 0.0 if guard.is_resting else w.watch.there[j] - guard.level
-        # It is at rest on the guard, as a ball with no bounce left; or its returns have shrunk to rounding.
-        is_spent = guard.fired_direction * change <= guard.blur or guard.latest_wait < _SHRUNK * guard.longest_wait
-        if is_spent and guard.fired_with_effect and w.watch.groups - guard.fired_group <= _RECENT:
-            _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
-            if guard.is_resting and guard.bound_for == guard.fired_direction and w.control.status == Status.RUNNING:
-                w.control.status, w.control.culprit = Status.STICKING, mode.first + j
-        if last >= 0 and guard.target == source != w.state.mode and guard.surface == w.watch.watchers[last].surface:
-            # Going straight back is chattering, unless the guard has no direction.
-            back = -w.watch.watchers[last].fired_direction * w.watch.watchers[last].orientation * guard.orientation
-            _on_sinking(guard, back, Leaving.STICKS if guard.direction or guard.is_only_flat_exit else Leaving.WARNS)
-        if abs(change) <= guard.blur and guard.direction and (guard.reset or guard.target != w.state.mode):
-            _on_sinking(guard, guard.direction, Leaving.FIRES)  # it was put there at rest, and has yet to cross
-        elif abs(change) <= guard.blur and guard.reset:
-            _on_sinking(guard, EITHER_WAY, Leaving.WARNS)
-
-
-@inlined
-def _on_sinking(guard: Any, direction: int, meaning: int) -> None:
-    if guard.sinking == 0:
-        guard.sinking, guard.on_sinking = direction, meaning

@@ -248,7 +248,7 @@ class Slides(Struct):
     other_culprit: int
     inputs: Vector  # the row, while a trial changes it
     here: Vector  # a mode's `rates` at x,
-    nudged: Vector  # beside it,
+    nudged: Matrix  # beside it, in two ways,
     trial: Vector  # and with a latch changed
     levels: Matrix  # (2, most watchers): before and after such a change
     flows: Matrix  # (4, N): on the sides of two switches

@@ -77,12 +77,16 @@ class Pieces:
                 term = x.number() * 0 + column[0] if np.all(column == column[0]) else fetch(column, piece)
                 value = term if value is None else value * offset + term
             is_smooth = is_stopped_at or has_jumps or len(self.knots) == 2
-            values[index] = value if is_smooth else value.apply("kinked", self._flanks_passed(index, piece))
+            values[index] = (
+                value
+                if is_smooth
+                else value.apply("kinked", self._flanks_passed(self.coefficients[(..., *index)][:, 0], piece))
+            )
         return values
 
-    def _flanks_passed(self, index: tuple[int, ...], piece: Traced) -> Traced:
+    def _flanks_passed(self, values: Array, piece: Traced) -> Traced:
         """Each run of rising or falling values counts the same, however low or brief, so no step can take two."""
-        values = np.nan_to_num(self.coefficients[:, 0][(..., *index)])
+        values = np.nan_to_num(values)
         changes = np.diff(values)
         (moving,) = np.nonzero(np.abs(changes) > _FLAT * np.abs(values).max())
         sizes, rises = np.abs(changes[moving]), changes[moving] > 0

@@ -1,0 +1,46 @@
+"""For the guards that the state is on, the way through that is more than just leaving them."""
+
+from typing import Any
+
+from .calls import levels, load_beside, moment_ahead
+from .compiler import inlined, native
+from .workspace import EITHER_WAY, Leaving, Status, Workspace
+
+_RECENT = 6  # groups of events; a bounce may pass through a few modes
+_SHRUNK = 1e-9  # of its longest wait: a guard that returns this soon is piling up
+
+
+@native
+def note_sinking(w: Workspace, source: int, last: int) -> None:
+    """`last` is the guard that has just led here from the mode `source`, if any."""
+    mode = w.watch.modes[w.state.mode]
+    is_measured = False
+    for j in range(mode.guards):
+        guard = w.watch.watchers[mode.first + j]
+        if guard.side != 0:
+            continue
+        if not is_measured:
+            is_measured = True
+            load_beside(w, 0.0, moment_ahead(w))
+            levels(w, w.watch.there)
+        change = 0.0 if guard.is_resting else w.watch.there[j] - guard.level
+        # It is at rest on the guard, as a ball with no bounce left; or its returns have shrunk to rounding.
+        is_spent = guard.fired_direction * change <= guard.blur or guard.latest_wait < _SHRUNK * guard.longest_wait
+        if is_spent and guard.fired_with_effect and w.watch.groups - guard.fired_group <= _RECENT:
+            _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
+            if guard.is_resting and guard.bound_for == guard.fired_direction and w.control.status == Status.RUNNING:
+                w.control.status, w.control.culprit = Status.STICKING, mode.first + j
+        if last >= 0 and guard.target == source != w.state.mode and guard.surface == w.watch.watchers[last].surface:
+            # Going straight back is chattering, unless the guard has no direction.
+            back = -w.watch.watchers[last].fired_direction * w.watch.watchers[last].orientation * guard.orientation
+            _on_sinking(guard, back, Leaving.STICKS if guard.direction or guard.is_only_flat_exit else Leaving.WARNS)
+        if abs(change) <= guard.blur and guard.direction and (guard.reset or guard.target != w.state.mode):
+            _on_sinking(guard, guard.direction, Leaving.FIRES)  # it was put there at rest, and has yet to cross
+        elif abs(change) <= guard.blur and guard.reset:
+            _on_sinking(guard, EITHER_WAY, Leaving.WARNS)
+
+
+@inlined
+def _on_sinking(guard: Any, direction: int, meaning: int) -> None:
+    if guard.sinking == 0:
+        guard.sinking, guard.on_sinking = direction, meaning
