@@ -97,6 +97,20 @@ def test_the_best_forcing_wastes_nothing_on_a_stuck_mass(friction):
     assert best.achieved == approx(math.sqrt(power), rel=1e-6)
 
 
+def test_where_input_is_lost_a_whole_interval_is_at_rest(friction):
+    ends = [point for point in ho.Averaging(ho.Impulses([0, 1])).run(friction).fixed_points() if point.ends_interval]
+    assert [point.phase for point in ends] == approx([0, 12.0010312948 - 7.7050317694], abs=1e-7)
+    assert not any(point.stable for point in ends)
+
+
+def test_a_one_sided_constraint():
+    bound = ho.FunctionMode(lambda x: [-1.0], constrain=lambda x: [max(x[0], 0)])
+    automaton = ho.Automaton(["x"], {"m": bound}, [], ho.State("m", [1.0]))
+    assert automaton.simulate(3.0).final.x == approx([0])
+    with pytest.raises(ho.ModelError, match="corner"):
+        automaton.simulate(3.0, engine="python")
+
+
 def test_isochrons_and_phases_of_a_stuck_mass():
     cycle = ho.Shooting().run(ho.load_model("stick_slip"))
     grid = ho.Isochrons(ranges=((0, 0.8), (-0.5, 0.5)), points=3, modes=["stick"]).run(cycle)

@@ -86,7 +86,8 @@ def test_a_corner_just_works(corner):
 
     cycle = ho.Shooting().run(model(flow, [1, 0.1]))
     assert (cycle.period, len(cycle.switch_phases)) == (pytest.approx(4 / 27**0.5, abs=1e-8), 0)
-    assert_direct_matches_adjoint(cycle, 1e-4)
+    # An untraced corner costs a step up to 1e-8, by where it falls in that, and a kick is 1e-5.
+    assert_direct_matches_adjoint(cycle, 1e-4 if cycle.engine.name == "native" else 1e-3)
 
 
 def grazed(gap):

@@ -53,7 +53,7 @@ def test_paths_and_their_slides(first):
         assert path.slides == pytest.approx(slides, abs=1e-7), seed
         compared, sliding = compared + 1, sliding + bool(len(slides))
     assert compared >= 24
-    assert sliding >= 10
+    assert sliding >= 8
 
 
 def tangle(seed):

@@ -148,6 +148,11 @@ def test_several_walls_at_once():
     assert both.simulate(4.0).final.x == approx([0, 0, 4.5])
 
 
+@pytest.mark.parametrize("least", [np.min, min])
+def test_the_least_of_two_takes_turns(least):
+    assert model(lambda x: np.where(x == least(x), [1.0, 2.0], 0), [0, 1]).simulate(2.0).final.x == approx([5 / 3] * 2)
+
+
 def test_a_stiff_model_slides():
     path = model(lambda x: [x[2] / 2 - np.sign(x[0]), 1.0, 1e7 * (x[1] - x[2])], [0.75, 0, 0]).simulate(3.0)
     assert (*path.slides.ravel(), path.final.x[0]) == approx([1, 2, 0.25], abs=1e-6)

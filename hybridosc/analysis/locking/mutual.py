@@ -67,6 +67,8 @@ class PairCoupling(PhaseEquation):
         lines = [
             f"locks at differences {', '.join(points)}" if points else f"does not lock at detuning {self.detuning:.6g}"
         ]
+        if ends := ", ".join(f"{point.phase:.9g}" for point in self.locked if point.ends_interval):
+            lines.append(f"the differences {ends} are the ends of intervals in which every difference stays as it is")
         if len(self.pulse_at_switch):
             places = ", ".join(f"{phase:.9g}" for phase in self.pulse_at_switch)
             lines.append(f"at differences {places} a pulse arrives exactly at a switch, which is outside the theory")

@@ -14,15 +14,21 @@ from ...core.arrays import Array, wrap_signed
 from ...core.fitting import gauss_rule
 from ...core.periodic import PeriodicCurve
 
+_INTERVAL = 1e-2  # of the period: a root, even a triple one, is within the noise of zero for less than this
+
 
 @frozen
 class FixedPoint:
-    """A locked phase difference. It can attract from one side alone, and it can sit on a jump of Γ."""
+    """A locked phase difference. It can attract from one side alone, and it can sit on a jump of Γ.
+
+    Where a whole interval is at rest, as while input is lost, its two ends are given, each with `ends_interval`.
+    """
 
     phase: float
     attracts_from_below: bool
     attracts_from_above: bool
     on_jump: bool
+    ends_interval: bool = False
 
     @property
     def stable(self) -> bool:
@@ -76,16 +82,24 @@ class PhaseFunction:
         points = []
         for below, above in zip(moving, np.roll(moving, -1), strict=True):
             between = (below + 1 + np.arange((above - below - 1) % len(rates))) % len(rates)
+            rises, falls = bool(rates[below] > 0), bool(rates[above] < 0)
+            if len(between) and _INTERVAL * period < np.sum(np.diff(phases[between]).clip(0)):
+                first, last = phases[between[[0, -1]]]
+                points += [self._point(first, rises, False, True), self._point(last, False, falls, True)]
+                continue
             if len(between):
                 phase = phases[between[np.argmin(np.abs(rates[between]))]]
             elif rates[below] * rates[above] > 0:
                 continue
             else:
                 phase = phases[above] if below % 2 else self._root(int(below) // 2, detuning)
-            phase = float(phase) if phase < period * (1 - 1e-9) else 0.0
-            is_jump = abs(self.periodic(phase) - self.periodic(phase, "before")) > 10 * self.noise
-            points.append(FixedPoint(phase, bool(rates[below] > 0), bool(rates[above] < 0), bool(is_jump)))
+            points.append(self._point(phase, rises, falls, False))
         return sorted(points, key=lambda point: point.phase)
+
+    def _point(self, phase: float, from_below: bool, from_above: bool, ends_interval: bool) -> FixedPoint:
+        phase = float(phase) if phase < self.periodic.period * (1 - 1e-9) else 0.0
+        is_jump = abs(self.periodic(phase) - self.periodic(phase, "before")) > 10 * self.noise
+        return FixedPoint(phase, from_below, from_above, bool(is_jump), ends_interval)
 
     def _root(self, flank: int, detuning: float) -> float:
         curve, piece = self.periodic.curve, self.flanks.pieces[flank]

@@ -165,8 +165,12 @@ class _Exposure:
     def _equal(self, left: Node, right: Node) -> Node:
         """A single point is no surface. But where one is watched anyway, as a plateau's edge is, its side decides."""
         graph = self._graph
+        if left == right:  # as where x == x.min()
+            return self._where_defined(left)
         for choice, other in ((left, right), (right, left)):
-            if choice in self._plateaus and graph.value(other) is not None:
+            self._where_defined(choice)  # which also finds out whether its condition varies
+            is_choice = graph.operations[choice] == "select" and choice in self._varying
+            if choice in self._plateaus or (is_choice and graph.operands[choice][0] not in self._varying):
                 condition, *sides = graph.operands[choice]
                 return graph.apply("select", condition, *(self._equal(side, other) for side in sides))
         is_watched = graph.apply("sign", self._oriented(graph.apply("subtract", left, right))[0]) in self.steps

@@ -16,6 +16,7 @@ _NEVER_NARROW = frozenset({"input", "constant", "add", "subtract", "multiply", "
 # The kernel lets a feature change by 1 in a step. The stages of a step see a pulse over so much of:
 _EXPONENT = 8.0  # an exponent,
 _ANGLE = 2.0  # and of the angle of a sine that is in one
+_KNEE = 0.25  # of K, in K + y: well short of its pole
 
 
 class Features(NamedTuple):
@@ -73,7 +74,7 @@ def _exponent(graph: Graph, node: Node) -> Iterator[Node]:
 
 
 def _knees(graph: Graph, nodes: list[Node]) -> dict[Node, Node]:
-    """y / K for each K + y in a denominator or under a root, which turns over where that is about 1."""
+    """y / K, scaled, for each K + y in a denominator or under a root, which turns over where that is about 1."""
     inside, knees = set[Node](), {}
     for node in reversed(nodes):
         operation, operands = graph.operations[node], graph.operands[node]
@@ -84,5 +85,5 @@ def _knees(graph: Graph, nodes: list[Node]) -> dict[Node, Node]:
         elif operation == "add" and node in inside:
             for constant, term in (operands, operands[::-1]):
                 if (graph.value(constant) or 0) > 0 and graph.operations[term] != "exp":
-                    knees[node] = graph.apply("divide", term, constant)
+                    knees[node] = graph.apply("divide", term, graph.constant(_KNEE * graph.leaves[constant]))
     return knees

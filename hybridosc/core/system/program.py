@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from ..arrays import Array
+from ..errors import ModelError
 from ..graph.graph import Graph
 from ..graph.switches import Switch
 from .functions import Function, PlainFunction
@@ -14,6 +15,7 @@ from .methods import Method, Methods
 from .watchers import Watcher
 
 _STEP = 1e-3  # of the moving variables' size, in a difference of fourth order: its error is then near 1e-13
+_CORNER = 0.2  # of the speed: what a smooth surface turns it by over that difference is far less
 _LEAST_SIZE = 0.3  # of the largest variable, for where those that move pass zero
 
 
@@ -90,6 +92,11 @@ def _kept_to(constraint: Method, flow: Method) -> Method:
         moment = _STEP * size / speed
         points = x + moment * np.outer([1, -1, 2, -2], rates)
         ahead, behind, far_ahead, far_behind = moved = np.array([constraint(point) for point in points])
+        if np.abs(far_ahead - ahead - behind + far_behind).max() > _CORNER * moment * speed:
+            raise ModelError(
+                f"`constrain` has a corner at x = {x}, as a one-sided bound has, and the Python engine cannot follow "
+                "that. End the free motion there with a guard, and hold the state in a mode of its own."
+            )
         slopes = (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * moment)
         return np.where(np.all(moved == points, axis=0), rates, slopes)
 
