@@ -12,6 +12,7 @@ from ...core.errors import ModelError
 from ...core.model.parts import Guard
 from ...core.system.methods import checked_level
 from ...core.system.system import System
+from ...core.system.watchers import are_held
 
 Place = tuple[int, float]  # a step, and a fraction of it
 
@@ -27,7 +28,7 @@ def find_origin(system: System, track: Track, scale: Array) -> Place:
     if (transitions >= 0).any():
         steps = track.events.steps[transitions == transitions[transitions >= 0].min()]
         return _after_longest_wait([(int(step) % len(track.curve), 0.0) for step in steps], track)
-    is_held = track.latches % 1 != 0
+    is_held = are_held(track.latches)
     if len(ends := np.flatnonzero(np.any(np.roll(is_held, 1, axis=0) & ~is_held, axis=1))):
         return _after_longest_wait([(int(step), 0.0) for step in ends], track)
     return _maximum(track, scale)

@@ -76,9 +76,10 @@ class Transient:
         at_once = share is not None
         scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
         _advance(scout, min(steps // 4, 2000), at_once)
-        if not len(scout.track().curve):  # nothing but events so far; the run will say so if they go on
-            scout.advance(math.inf, _PAST_A_PILE)
         track = scout.track()
+        if not len(track.curve):  # nothing but events so far; the run will say so if they go on
+            scout.advance(math.inf, _PAST_A_PILE)
+            track = scout.track()
         if not len(track.curve):
             raise NoCycleError(f"no cycle: the motion cannot leave its start {self.system.where(self.mode, self.x)}")
         step, fraction = quiet_point(track, share)

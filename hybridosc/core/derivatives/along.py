@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..engine.track import Track
 from ..system.functions import Function
 from ..system.system import System
+from ..system.watchers import are_held
 
 SLIGHT_JUMP = 1e-6  # of the speed: a root, as in finite-time control, leaves nearly so much at its level's rounding
 _INSIDE = 1e-6  # of a step
@@ -46,7 +47,7 @@ def flow_jumps(system: System, track: Track, scale: Array) -> Array:
 
 def switching_steps(system: System, track: Track, scale: Array) -> Array:
     """The steps of a closed track that begin with a transition, a jump in the flow, or an end of a slide."""
-    junctions, is_held = track.junctions, track.latches % 1 != 0
+    junctions, is_held = track.junctions, are_held(track.latches)
     is_transition = np.isin(junctions, track.events.steps[system.transition_of[track.events.watchers] >= 0])
     changes_hold = np.any(is_held[junctions - 1] != is_held[junctions % len(is_held)], axis=1)
     return junctions[(flow_jumps(system, track, scale) > _NO_JUMP) | is_transition | changes_hold]

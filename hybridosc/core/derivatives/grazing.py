@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from ..arrays import Array
 from ..engine.track import Track
 from ..errors import GrazingError, GrazingWarning
-from ..system.watchers import Kind, Watcher
+from ..system.watchers import Kind, Watcher, are_held
 from .along import SLIGHT_JUMP, flow_jumps, rows_along
 from .local import Derivatives
 from .surfaces import Distance
@@ -81,7 +81,7 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
         # While a switch holds the state its level tells when the slide ends, and the flow has no jump there.
         is_held = np.zeros(len(track.curve), bool)
         if watcher.can_slide:
-            is_held = track.latches[:, np.searchsorted(system.latch_slots, watcher.slot)] % 1 != 0
+            is_held = are_held(track.latches[:, np.searchsorted(system.latch_slots, watcher.slot)])
         values = np.where(np.repeat(is_held, _SAMPLES), np.nan, levels[:, watcher.column])
         spread = np.fmax.reduce(values) - np.fmin.reduce(values)
         if not spread > 1e-9 * natural[watcher.column]:  # constant, as along a sliding mode

@@ -11,7 +11,7 @@ from ..errors import ModelError
 from ..model.parts import Guard, Mode, Reset, overrides
 from ..system.functions import Function
 from ..system.system import System
-from ..system.watchers import Kind, Watcher
+from ..system.watchers import Kind, Watcher, are_held
 from .along import rows_along
 from .surfaces import Column, Distance, with_slope
 
@@ -81,7 +81,7 @@ class Derivatives:
         return supplied[0] if np.array_equal(expected[0, 0], worked_out) else worked_out
 
     def is_held(self, mode: int, latches: Array) -> bool:
-        return self.system.program.constraints[mode] is not None or bool(np.any(latches % 1))
+        return self.system.program.constraints[mode] is not None or bool(are_held(latches).any())
 
     def of_constraint(self, mode: int, rows: Array) -> Array:
         constraint = self.system.program.constraints[mode]
@@ -90,7 +90,7 @@ class Derivatives:
     def of_settling(self, mode: int, rows: Array) -> Array:
         """What is left of a small kick at each row, once the surfaces that hold the state have taken their part."""
         matrices, retraction = self.of_constraint(mode, rows), self.system.program.retractions.get(mode)
-        if retraction is not None and np.any(rows[:, self.system.latch_slots] % 1):
+        if retraction is not None and are_held(rows[:, self.system.latch_slots]).any():
             return matrices @ retraction.jacobian(rows, self.scale)
         return matrices
 

@@ -12,7 +12,7 @@ from attrs import frozen
 from ..arrays import Array
 from ..engine.track import Track
 from ..errors import EventOrderError, GrazingError, ModelError
-from ..system.watchers import Kind, Watcher
+from ..system.watchers import Kind, Watcher, are_held
 from .along import SLIGHT_JUMP, rows_along
 from .local import Derivatives
 from .surfaces import has_corner, tangents
@@ -180,11 +180,8 @@ class _Meeting:
         program, scale = self.system.program, self.scale
         for crossing in self.crossings:
             watcher, steepness = crossing.watchers[0], np.abs(crossing.normal) @ scale
-            if (
-                not 0 < steepness < np.inf
-                or watcher.mode != self.mode
-                or self.row[watcher.slot] % 1 * watcher.can_slide
-            ):
+            ends_a_slide = watcher.can_slide and are_held(self.row[watcher.slot])
+            if not 0 < steepness < np.inf or watcher.mode != self.mode or ends_a_slide:
                 continue
             along = tangents(crossing.normal, scale)
             along = along @ self.settling.T  # what a surface takes up never comes here

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..kernel.workspace import Workspace
 from ..system.system import System
-from ..system.watchers import Kind
+from ..system.watchers import Kind, are_held
 from .failures import lately_fired
 
 _ARRIVED = 1e-8  # of each variable's size: the way that may be left, a hundred times the usual tolerance
@@ -24,7 +24,7 @@ def bring_to_rest(system: System, w: Workspace) -> bool:
         return False
     levels, flow = system.program.levels[w.state.mode], system.program.flows[w.state.mode]
     row, sizes = w.state.inputs.copy(), np.where(w.state.magnitude > 0, w.state.magnitude, 1)
-    row[system.latch_slots] = np.where(row[system.latch_slots] % 1, 1.0, row[system.latch_slots])  # none is held
+    row[system.latch_slots] = np.where(are_held(row[system.latch_slots]), 1.0, row[system.latch_slots])
     is_near = np.abs(levels.at(row)) <= _ARRIVED * np.abs(levels.jacobian(row[None], sizes)[0]) @ sizes
     if not (switches := [switch for switch in switches if is_near[switch.column]]):
         return False

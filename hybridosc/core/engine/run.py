@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..kernel.loading import address_of, entry_point
 from ..kernel.workspace import NOTHING, Status, Workspace
 from ..system.system import System
+from ..system.watchers import are_held
 from .assembly import LOG_ROWS, assemble, point_to_modes
 from .callbacks import Pointers
 from .checking import check_samples, resume_sampling
@@ -89,7 +90,7 @@ class Run:
             array[:] = pristine
         w.state.x[:], w.state.magnitude[:], w.watch.modes["rounding"] = x, magnitude, 0
         w.state.mode, w.clock.t, w.slides.takes_any_side = mode, t, takes_any_side
-        if latches is not None and len(latches) == len(self.system.latch_slots) and np.any(latches % 1):
+        if latches is not None and len(latches) == len(self.system.latch_slots) and are_held(latches).any():
             w.state.inputs[self.system.latch_slots], w.slides.is_any_held = latches, True
         if section is not None:
             w.section.mode, w.logs.keeps_sections = section.mode, keeps_sections

@@ -7,6 +7,7 @@ from numpy.polynomial import chebyshev
 from ..arrays import Array
 from ..curves import Curve
 from ..kernel import workspace as layout
+from ..system.watchers import are_held
 
 _TO_CHEBYSHEV = np.array(
     [np.pad(chebyshev.chebpow([0.5, 0.5], power), (0, layout.TERMS - 1 - power)) for power in range(layout.TERMS)]
@@ -67,7 +68,7 @@ class Track:
     @property
     def is_sliding(self) -> Array:
         """By step."""
-        return np.any(self.latches % 1 != 0, axis=1)
+        return np.any(are_held(self.latches), axis=1)
 
     @property
     def slides(self) -> Array:

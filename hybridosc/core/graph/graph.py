@@ -135,6 +135,11 @@ class Graph:
         operands = self.operands[condition]
         return operands[0] if self.operations[condition] == "select" and operands[1:] == (self.zero, self.one) else None
 
+    def both_ways_round(self, node: Node) -> list[Node]:
+        """The node; and if it is a - b, also b - a."""
+        is_difference = self.operations[node] == "subtract"
+        return [node, self.apply("subtract", *self.operands[node][::-1])] if is_difference else [node]
+
     def negation(self, condition: Node) -> Node:
         return self.apply("select", condition, self.zero, self.one)
 

@@ -139,13 +139,9 @@ class Signs:
             winner, loser = (true, false) if operation == "maximum" else (false, true)
             if winner in (first, second):
                 return winner
-            return (
-                first
-                if second in (loser, first)
-                else second
-                if first == loser
-                else graph.apply(operation, first, second)
-            )
+            if second in (loser, first):
+                return first
+            return second if first == loser else graph.apply(operation, first, second)
 
         for node in graph.ancestors([condition]):
             operation, operands = graph.operations[node], graph.operands[node]
@@ -184,9 +180,7 @@ def sign_quotient(graph: Graph, node: Node) -> tuple[Node, list[Node], list[Node
                 operation, inner = "absolute", tuple(set(graph.operands[inner[0]]))
             if operation != "absolute" or len(inner) != 1:
                 continue
-            is_difference = graph.operations[inner[0]] == "subtract"
-            turned = [graph.apply("subtract", *graph.operands[inner[0]][::-1])] if is_difference else []
-            for subject in (inner[0], *turned):
+            for subject in graph.both_ways_round(inner[0]):
                 if subject in others:
                     sizes.remove(size)
                     others.remove(subject)

@@ -121,7 +121,7 @@ def _choose(w: Workspace, k: int) -> float:
         # What is left of a root is rounding, and only what both sides have in common counts.
         return MERGING if abs(up - down) <= _UNRELATED * grip else 1.0 if up > down else -1.0
     if up < 0 and down < 0 and (latch == SLIDING or (grip < 0 and not w.slides.takes_any_side)):
-        _refuse(w, Status.REPELLED, k, k)
+        _refuse(w, Status.REPELLED, k)
     # On the very surface the code has a value of its own, which stands until it takes the state off.
     if is_held(latch) or (latch != 0 and up * down < 0):
         return 1.0 if up > down else -1.0
@@ -129,9 +129,9 @@ def _choose(w: Workspace, k: int) -> float:
 
 
 @inlined
-def _refuse(w: Workspace, status: int, culprit: int, other: int) -> None:
+def _refuse(w: Workspace, status: int, culprit: int) -> None:
     if w.control.status == Status.RUNNING:
-        w.control.status, w.control.culprit, w.slides.other_culprit = status, culprit, other
+        w.control.status, w.control.culprit = status, culprit
 
 
 @native
@@ -186,7 +186,7 @@ def _require_independent(w: Workspace) -> None:
                 other = w.watch.watchers[j]
                 is_on = other.kind == Kind.SIGN and abs(w.watch.here[j - first]) <= JUST_CROSSED * other.blur
                 if j != k and (holds(w, other) or is_on) and _are_tangled(w, w.watch.watchers[k], other):
-                    _refuse(w, Status.TANGLED, k, j)
+                    _refuse(w, Status.TANGLED, k)
     if w.control.status == Status.RUNNING:
         settle(w, w.state.x)
 

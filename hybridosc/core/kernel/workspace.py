@@ -245,7 +245,6 @@ class Slides(Struct):
     decide: int  # the address of `sliding.decide`, if a switch can slide
     has_changed: bool  # a latch, in the last call of that
     allow: int  # the address of a callback that puts the sliding form of each function in
-    other_culprit: int
     inputs: Vector  # the row, while a trial changes it
     here: Vector  # a mode's `rates` at x,
     nudged: Matrix  # beside it, in two ways,

@@ -10,6 +10,7 @@ from ..errors import TraceMismatch
 from .functions import Function
 from .probes import quietly
 from .system import System
+from .watchers import are_held
 
 Outcome = TypeVar("Outcome")
 
@@ -52,7 +53,7 @@ def require_faithful(system: System, modes: Array, rows: Array, transitions: Arr
 
 def beside_slides(system: System, rows: Array, sizes: Array) -> Array:
     """A slide is made of the flows on the two sides of its surface. On that itself the code may well give 0/0."""
-    rows, is_held, n = rows.copy(), np.any(rows[:, system.latch_slots] % 1 != 0, axis=1), system.size
+    rows, is_held, n = rows.copy(), are_held(rows[:, system.latch_slots]).any(axis=1), system.size
     rows[is_held, :n] += _BESIDE * np.cos(np.arange(is_held.sum() * n)).reshape(-1, n) * np.where(sizes > 0, sizes, 1)
     return rows
 

@@ -125,9 +125,7 @@ class Slider:
         graph, zeros = self._graph, {}
         for switch in self.movers:
             if not any(self._reads[switch.level] >> other.slot & 1 for other in self.switches):
-                is_difference = graph.operations[switch.level] == "subtract"
-                turned = [graph.apply("subtract", *graph.operands[switch.level][::-1])] if is_difference else []
-                for level in self._traced([switch.level, *turned]):
+                for level in self._traced(graph.both_ways_round(switch.level)):
                     zeros[level.node] = choose(self._is_held(switch), 0.0, level).node
         return zeros
 

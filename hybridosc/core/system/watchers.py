@@ -15,6 +15,11 @@ MERGING = 0.75  # the flow has no jump, and yet comes to the surface in a finite
 WALL_ABOVE, WALL_BELOW = 0.25, -0.25  # one does, and the other runs along the surface, as at a clamp
 
 
+def are_held(latches: Array) -> Array:
+    """Which of these latches hold the state on their surface."""
+    return latches % 1 != 0
+
+
 class Kind(IntEnum):
     GUARD = 0
     SIGN = 1  # a slot holds the sign of the level
