@@ -13,6 +13,7 @@ Array: TypeAlias = NDArray[Any]
 Side: TypeAlias = Literal["before", "after"]
 
 EPSILON = float(np.finfo(float).eps)
+TINY = 1e-300  # about the least float that has all its digits
 
 
 def read_only(values: Any, dtype: Any = float) -> Array:

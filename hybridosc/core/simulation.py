@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 
-import numpy as np
-
 from .arrays import finite, positive
 from .engine.ensemble import map_members, progress_bar
 from .engine.run import Run
 from .errors import HybridOscError, SettingError, TraceMismatch
-from .kernel.workspace import KICK
 from .model.automaton import Automaton, Engine, State, require_state
 from .results.path import Events, Path
 from .system.fidelity import falling_back
@@ -104,7 +101,7 @@ def _path(run: Run, start: State, start_time: float, settings: dict) -> Path:
     system = run.system
     track = run.track() if settings["dense"] else None
     log = track.events if track else run.events()
-    transitions = np.where(log.watchers == KICK, -1, system.transition_of[log.watchers])
+    transitions = system.transition_of[log.watchers]
     kept = transitions >= 0
     return Path(
         automaton=system.automaton,

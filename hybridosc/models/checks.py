@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -84,10 +84,10 @@ def purity(trial: _Trial) -> list[str]:
             (transition.reset, "apply", place),
         ]
     for part, method, place in parts:
-        if part is None or part._reads_time:
+        if part is None:
             continue
         with contextlib.suppress(*DOMAIN_ERRORS):
-            if fault := _impurity(getattr(part, method), automaton.initial.x):
+            if fault := _impurity(partial(part._timed(method), 0.0), automaton.initial.x):
                 problems.append(f"{type(part).__name__}.{method} of {place} is not pure: {fault}")
     return problems
 

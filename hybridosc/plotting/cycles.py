@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.cycle.continuation import Branch
 from ..analysis.cycle.shooting import LimitCycle
-from ..analysis.cycle.stability import Floquet
+from ..analysis.cycle.stability import Floquet, ones_by_theory
 from ..core.errors import SettingError
 from ..core.model.automaton import Automaton, variable_indices
 from ..core.results.path import Path
@@ -94,9 +94,11 @@ def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None
 
 @draw.register(Floquet)
 def _multipliers(floquet: Floquet, ax: "Axes | None") -> Axes:
-    ax, angles, rest = axes_or_new(ax), np.linspace(0, 2 * np.pi, 200), floquet.multipliers[1:]
+    ax, angles, rest = axes_or_new(ax), np.linspace(0, 2 * np.pi, 200), floquet.multipliers
     ax.plot(np.cos(angles), np.sin(angles), color="0.7", linewidth=1)
-    ax.plot([1], [0], "s", color=INK, markerfacecolor="white", label="trivial")
+    if count := ones_by_theory(floquet.cycle):
+        rest = np.delete(rest, np.flatnonzero(rest == 1)[:count])
+        ax.plot([1], [0], "s", color=INK, markerfacecolor="white", label="trivial")
     for values, marker, label in (
         (rest[np.abs(rest) < 1], "oC0", "contracting"),
         (rest[np.abs(rest) >= 1], "XC3", "expanding"),

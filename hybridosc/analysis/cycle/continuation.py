@@ -16,8 +16,9 @@ from ...core.system.fidelity import falling_back
 from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
 from .arclength import require_automaton
-from .search import NEUTRAL, Found
-from .shooting import LimitCycle, Shooting, as_cycle, orbit_of, search
+from .newton import Found
+from .shooting import LimitCycle, Shooting, as_cycle, shoot, start_on
+from .stability import all_multipliers, is_stable
 from .walk import Kind, Walk
 
 
@@ -47,7 +48,7 @@ class Branch(Result):
 
     @property
     def stable(self) -> Array:
-        return np.all(np.abs(self.multipliers[:, 1:]) < 1 - NEUTRAL, axis=1)
+        return np.array([is_stable(*pair) for pair in zip(self.cycles, self.multipliers, strict=True)])
 
     @property
     def is_complete(self) -> bool:
@@ -63,7 +64,7 @@ class Branch(Result):
 
     def table(self) -> list[tuple[str, Any]]:
         table = [("parameter", self.parameters), ("period", self.periods), ("stable", self.stable.astype(int))]
-        for k, column in enumerate(self.multipliers.T[1:], start=1):
+        for k, column in enumerate(self.multipliers.T[self.cycles[0].forcing_period is None :], start=1):
             table += [(f"multiplier_{k}_real", column.real), (f"multiplier_{k}_imaginary", column.imag)]
         return table
 
@@ -100,30 +101,27 @@ class Continuation(Analysis):
 
     def run(self, subject: Any = None) -> Branch:
         automaton = require_automaton(self.make_model(self.start))
-        shooting, guess = self.shooting, self.shooting.guess or automaton.initial
+        shooting, guess, phase = self.shooting, self.shooting.guess or automaton.initial, 0.0
         if subject is not None:
-            cycle = LimitCycle.of(subject)
-            shooting, guess = evolve(shooting, transient=0), cycle.state(orbit_of(cycle).section_phase)
+            shooting, (guess, phase) = evolve(shooting, transient=0), start_on(LimitCycle.of(subject))
         return falling_back(
-            partial(self._follow, shooting),
+            partial(self._follow, shooting, phase),
             System(automaton, shooting.engine, require_state(automaton, guess, "the guess")),
         )
 
-    def _follow(self, shooting: Shooting, system: System) -> Branch:
-        walk = Walk(self, self.make_model, shooting.tolerance, *search(shooting, system))
+    def _follow(self, shooting: Shooting, phase: float, system: System) -> Branch:
+        returns, found = shoot(shooting, system, phase)
+        walk = Walk(self, self.make_model, shooting.forcing_period, returns, found.lap)
         with progress_bar(100, "continuing") as bar:
             while not (reason := walk.advance()):
                 bar.update(int(100 * (walk.points[-1].parameter - self.start) / (self.stop - self.start)) - bar.n)
         settings = settings_of(self)
-        cycles = {
-            id(p): as_cycle(p.returns.system, Found(p.lap, p.multipliers), shooting.tolerance, settings)
-            for p in walk.points
-        }
+        cycles = {id(p): as_cycle(p.returns, Found(p.lap, p.multipliers), settings) for p in walk.points}
         return Branch(
             automaton=system.automaton,
             parameters=np.array([point.parameter for point in walk.points]),
             cycles=tuple(cycles.values()),
-            multipliers=np.array([[1, *point.multipliers] for point in walk.points], dtype=complex),
+            multipliers=np.array([all_multipliers(cycles[id(p)], p.multipliers) for p in walk.points], dtype=complex),
             bifurcations=tuple(Bifurcation(float(p.parameter), kind, cycles[id(p)]) for kind, p in walk.bifurcations),
             stop_reason=reason,
             engine=walk.points[0].lap.engine,

@@ -3,19 +3,59 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
 from ...core.engine.section import Section
 from ...core.engine.track import Track
+from ...core.system.symmetry import Symmetry
+from ...core.system.system import System
+
+_SLIDING_APPEAL = 1e-2  # of a free stretch as long: a start beside a wall may never come back to it
+_SLIVER = 1e-3  # of the first few stretches: a shorter one comes of a start next to an event
 
 
-def section_through(track: Track, step: int, fraction: float, scale: Array) -> Section:
-    """The plane through a point of a track that is square to the motion once units are divided out."""
-    mode, point = int(track.modes[step]), track.curve.at(step, fraction)
-    direction = track.curve.derivative().at(step, fraction) / scale
+def section_through(
+    system: System, track: Track, step: int, fraction: float, scale: Array, symmetry: Symmetry
+) -> Section:
+    """The plane through a point of a track that is square to the motion once units are divided out; or its time."""
+    mode, point, latches = int(track.modes[step]), track.curve.at(step, fraction), track.latches[step]
+    if system.timing.period:
+        time = float(track.times[step] + fraction * track.curve.widths[step])
+        return Section(mode, point, None, scale, latches, symmetry, time, system.timing.period)
+    direction = symmetry.flat(track.curve.derivative().at(step, fraction)) / scale
+    direction[symmetry.shifts[symmetry.is_turn].any(axis=0) & (symmetry.turns == 0)] = 0  # these jump at a turn
     direction = direction / (np.abs(direction).max() or 1.0)
-    return Section(mode, point, direction / (np.linalg.norm(direction) or 1.0) / scale, scale, track.latches[step])
+    return Section(mode, point, direction / (np.linalg.norm(direction) or 1.0) / scale, scale, latches, symmetry)
 
 
 def in_plane(section: Section) -> Array:
-    """Orthonormal columns that span the section, in units of its scale."""
-    return null_space((section.normal * section.scale)[None])
+    """Orthonormal columns, in units of its scale, that span the section less all that the symmetry leaves open."""
+    symmetry, identity = section.symmetry, np.eye(len(section.scale))
+    normals = np.vstack([identity[:0] if section.normal is None else section.normal, symmetry.conserved])
+    rows = np.vstack([normals * section.scale, identity[symmetry.pivots[~symmetry.is_turn]]])
+    return null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(TINY)) if len(rows) else identity
+
+
+def quiet_point(track: Track, first: int) -> tuple[int, float]:
+    """A step and a fraction, as far from any event as can be, in a stretch that ends after the step `first`."""
+    curve, ends = track.curve, np.unique([0, *track.junctions, len(track.curve)])
+    if ends[-2] <= first:
+        return first + int(np.argmax(curve.widths[first:])), 0.5
+    durations = np.diff(curve.edges[ends])
+    appeal = np.where(track.is_sliding[ends[:-1]], _SLIDING_APPEAL, 1) * durations
+    index = int(np.argmax(np.where(ends[1:] > first, appeal, 0)))
+    return _place(track, curve.edges[ends[index]] + durations[index] / 2)
+
+
+def early_point(track: Track, share: float) -> tuple[int, float]:
+    """A step and a fraction at this share of the way to the first event; or at the start, if there is none."""
+    ends = np.unique([0, *track.junctions, len(track.curve)])
+    if len(ends) == 2:
+        return 0, share
+    durations = np.diff(track.curve.edges[ends])
+    index = int(np.argmax(durations >= _SLIVER * durations[:3].max()))
+    return _place(track, track.curve.edges[ends[index]] + durations[index] * share)
+
+
+def _place(track: Track, time: float) -> tuple[int, float]:
+    step, fraction = track.curve.locate(time)
+    return int(step), float(fraction)

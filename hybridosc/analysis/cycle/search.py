@@ -1,138 +1,187 @@
-"""From a rough state to a closed orbit of the least period."""
+"""The search for a periodic orbit, stage by stage.
+
+1. `read_timing` tells how the model depends on the time, and the motion is taken past all that happens only once.
+2. A `Transient` follows it, in ever longer stretches. Each finds the shifts and sums that need not come back
+   (`survey`), puts a section across the motion, and notes the returns to that.
+3. A return that comes near is closed by Newton's method, and reduced to the least period (`close_return`).
+4. The orbit counts once the motion is seen to approach it. Until then, slow motion is hastened by a `Leaper`.
+5. If the effort runs out, `diagnose` says why.
+
+From a guess, stage 2 is short, and any orbit near the guess counts. One that is too unstable for the motion to come
+round is followed by a `Straddle`, and closed in several legs.
+"""
+
+import itertools
+import math
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve
 
-from ...core.arrays import Array
-from ...core.engine.section import Section
-from ...core.errors import NoCycleError
-from .newton import CLOSED, Lap, ReturnMap, last_wait
-from .transient import Stretch, Transient, driven_size, filled, jacobian_at
+from ...core.arrays import TINY
+from ...core.engine.run import Run
+from ...core.errors import HybridOscError, NoCycleError, TraceMismatch
+from ...core.invariance.clockwork import read_timing
+from ...core.system.system import System
+from .closing import close_lap, close_return
+from .laps import CLOSED, ReturnMap
+from .leaps import Leaper
+from .newton import NEUTRAL, Found
+from .planes import quiet_point
+from .straddle import Straddle
+from .transient import TOLERANCE, Stretch, Transient
 from .verdicts import diagnose, is_at_rest, not_isolated, rest
 
-NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from one on it
-_FIRST_STEPS = 800
-_TREMBLE = 1e-8  # of the state: a hundred times the tolerance to which the motion is followed
+_FIRST_STEPS, _GROWTH = 800, 3  # of the first stretch, some ten turns of a plain model; and from each to the next
+_PRELUDE = 10  # times the search's effort may go into reaching the end of what happens once: that is not optional
+_PROMISING, _TRIED = 0.05, 3  # a return this near, in units of the scale, is closed; and so many in a stretch
+_LONG_LAP, _FEW_CROSSINGS = 50_000, 8  # a lap of more steps and more crossings is a chance return of chaos
+_PATIENT_STEPS = 5000  # in a stretch, before slow motion is hastened: most models have settled by then
+
+# Distances from the closed orbit, in units of the scale.
+_ON_IT = 1e-5  # the motion ran on this member of a family, and was not just passing by
+_ARRIVED = 1e-4  # no other attractor is that near to a stable orbit
+_LINEAR = 0.1  # within it, the motion should approach as the multipliers say,
+_AS_EXPECTED = 0.3  # to this share of the logarithm
+_BEYOND_ROUNDING = 60  # e-foldings: an unstable orbit that keeps the motion so long does so by symmetry
+
+_AT_ONCE = 0.05  # of the way to the first event, for the section: close to a guess its error has grown the least
+_EARLY_CROSSINGS = 32  # after a guess; later ones are those of another orbit
+_NEAR_GUESS = 0.2  # of the variables' sizes, for a return or an orbit
+_OWN_ORBIT = 0.01  # the same: an orbit so near is the one that was meant, and no other is looked for
+_LOOSE = 0.05  # of its duration: how early a leg along a straddled path may arrive
 
 
-@frozen(eq=False)
-class Found:
-    lap: Lap
-    multipliers: Array
-
-    @property
-    def contraction(self) -> float:
-        return float(np.abs(self.multipliers).max(initial=0))
+def search(
+    system: System, phase: float, transient: float | None, forcing_period: float | None, tolerance: float, effort: int
+) -> tuple[ReturnMap, Found]:
+    """From the system's start, at that `phase` of any forcing. The return map is of the system with its timing read."""
+    timing, start, time = read_timing(system, forcing_period), system.start, 0.0
+    if transient is None and timing.onset:
+        run = Run(system, TOLERANCE).start(system.mode_index(start.mode), start.x, takes_any_side=True)
+        if not run.advance(time := timing.onset, _PRELUDE * effort):
+            raise NoCycleError(
+                f"the model depends on the time t until about t = {time:.3g}, which is too far off to "
+                "reach. Switch that dependence off by its parameters."
+            )
+        start = system.state(run.mode, run.x if timing.frame is None else run.x - timing.frame * time)
+    elif timing.period:
+        time = timing.period * math.ceil(timing.onset / timing.period) + phase
+    system, time = system.retimed(timing), time if timing.period else 0.0
+    if transient:
+        run = Run(system, TOLERANCE).start(system.mode_index(start.mode), start.x, time, takes_any_side=True)
+        run.advance(time + transient)
+        start, time = system.state(run.mode, run.x), run.t if timing.period else 0.0
+    find = attractor if transient is None else nearest
+    returns = ReturnMap(system, tolerance)
+    return returns, find(Transient(system, start, time), returns, effort)
 
 
 def attractor(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
     """The cycle that the motion settles on. Newton may find others, so the motion must be seen to approach it."""
-    steps, earlier = _FIRST_STEPS, None
+    steps, earlier, leaper = _FIRST_STEPS, None, Leaper(transient, returns, most_effort)
     while True:
-        stretch = transient.follow(steps)
-        if is_at_rest(transient, stretch):
+        try:
+            if earlier is not None and earlier.steps > _PATIENT_STEPS:
+                leaper.hasten(earlier)
+            stretch = transient.follow(steps)
+        except TraceMismatch:
+            raise
+        except HybridOscError:
+            if is_at_rest(transient):  # there the steps grow until rounding defeats them
+                raise rest(transient) from None
+            raise
+        if is_at_rest(transient, stretch.spread):
             raise rest(transient)
         is_last = transient.effort > most_effort and earlier is not None
-        for lag in stretch.lags(0.05)[:3]:
-            is_affordable = stretch.steps * stretch.times[lag] / stretch.duration < 50_000 or lag < 8
+        for lag in stretch.lags(_PROMISING)[:_TRIED]:
+            is_affordable = stretch.steps * stretch.times[lag] / stretch.duration < _LONG_LAP or lag < _FEW_CROSSINGS
             is_promising = is_affordable and stretch.keeps_repeating(lag)
-            found = _close(transient, returns, stretch, lag, only_stable=True) if is_promising else None
+            found = close_return(transient, returns, stretch, lag, only_stable=True) if is_promising else None
             if found is not None and _is_approached(transient, found, stretch, lag, is_last):
-                return found
+                return evolve(found, is_by_symmetry=found.contraction > 1)
         if is_last and earlier is not None:
             raise diagnose(transient, earlier, stretch)
-        steps, earlier = 3 * steps, stretch
-
-
-def from_guess(transient: Transient, returns: ReturnMap, most_steps: int) -> Found:
-    """The orbit nearest to the present state, stable or not."""
-    mode, x = transient.mode, transient.x
-    # Close to the guess its error has grown the least, but later analyses want a section far from the events.
-    if (near := _nearest_orbit(transient, returns, mode, x, 0.05, most_steps)) is not None:
-        mode, x = near.lap.section.mode, near.lap.section.point
-    if (found := _nearest_orbit(transient, returns, mode, x, 0.5, most_steps) or near) is None:
-        raise NoCycleError(
-            f"Newton's method found no periodic orbit near the guess {transient.system.where(mode, x)}. "
-            "Give a closer guess, or leave out transient=... to find a stable cycle from anywhere in its basin."
-        )
-    return found
-
-
-def _nearest_orbit(
-    transient: Transient, returns: ReturnMap, mode: int, x: Array, share: float, most_steps: int
-) -> Found | None:
-    steps = _FIRST_STEPS
-    while True:
-        transient.mode, transient.x, transient.time = mode, x, 0.0
-        stretch = transient.follow(steps, share)
-        early = evolve(stretch, times=stretch.times[:32], crossings=stretch.crossings[:32])
-        for lag in _likeliest(early):
-            if (found := _close(transient, returns, stretch, lag, only_stable=False)) is not None:
-                if np.any(np.abs(found.multipliers - 1) < NEUTRAL):
-                    raise not_isolated(transient.system, stretch, 1.0)
-                return found
-        if len(early.times) == 32 or stretch.steps < steps or 3 * transient.run.effort > most_steps:
-            return None
-        steps *= 3
-
-
-def _likeliest(stretch: Stretch) -> list[int]:
-    """Motion leaves an unstable orbit, perhaps for another one, so an early return counts before a closer one."""
-    distances, records = stretch.section.distance(stretch.crossings), stretch.lags(np.inf)
-    return [lag for lag in records if distances[lag] < 0.2 or lag == records[-1]][:3]
-
-
-def _close(transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int, only_stable: bool) -> Found | None:
-    times = stretch.times[: lag + 1]
-    first = returns.lap(stretch.section, times[-1], last_wait(times) / 2, 20 * stretch.steps)
-    if first is None or (closed := returns.close(first, only_stable)) is None:
-        return None
-    lap, multipliers = closed
-    if np.max((lap.high - lap.low) / lap.section.scale) < 1e-3 * np.max((first.high - first.low) / lap.section.scale):
-        return None  # it shrank onto an equilibrium
-    if _is_jitter(lap):
-        return None
-    repeat = int(np.argmax(lap.section.distance(lap.crossings) <= 10 * CLOSED))
-    times, section = lap.times[: repeat + 1], _rescaled(transient, lap)
-    if len(times) < len(lap.times) or section.distance(lap.crossings[-1]) > 100 * returns.tolerance + 10 * lap.gap:
-        again = returns.lap(section, times[-1], last_wait(times) / 2, 20 * stretch.steps)
-        closed = None if again is None else returns.close(again)
-        return None if closed is None else Found(*closed)
-    return Found(evolve(lap, section=section), multipliers)
-
-
-def _is_jitter(lap: Lap) -> bool:
-    """Explicit steps on a very stiff flow tremble across a section, while the true motion has gone one way alone."""
-    swing, point = lap.high - lap.low, lap.section.point
-    return bool(swing.max() < _TREMBLE * np.abs(point).max() and np.any(np.abs(lap.crossings[-1] - point) > swing / 2))
-
-
-def _rescaled(transient: Transient, lap: Lap) -> Section:
-    """The lap's section, with each variable measured by its swing on the orbit if it has one."""
-    section, swing = lap.section, lap.high - lap.low
-    is_alive = (swing > 1e4 * np.abs(lap.crossings[-1] - section.point)) & (swing > 1e-7 * np.abs(section.point))
-    is_alive &= swing > 1e-7 * section.scale
-    scale = filled(np.where(is_alive, np.maximum(swing, 1e-2 * section.scale), transient.largest))
-    if not is_alive.all():
-        driven = driven_size(jacobian_at(transient.system, section.mode, section.point, scale)[1], scale, lap.period)
-        scale = np.where(is_alive | (scale > 1e-3 * driven), scale, driven)
-    return evolve(section, normal=section.normal / np.linalg.norm(section.normal * scale), scale=scale)
+        steps, earlier = _GROWTH * steps, stretch
 
 
 def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: int, is_last: bool) -> bool:
     section = evolve(found.lap.section, scale=np.maximum(found.lap.section.scale, stretch.section.scale))
-    at_first = float(section.distance(stretch.section.point))
-    distances = section.distance(stretch.crossings)
+    at_first, distances = float(section.distance(stretch.section.point)), section.distance(stretch.crossings)
     latest = len(distances) - 1 - int(np.argmin(distances[::-1][: lag + 1]))
     at_last = distances[latest]
+    expected = np.log(max(found.contraction, TINY)) * stretch.times[latest] / found.lap.period
     if abs(found.contraction - 1) < NEUTRAL:
-        if at_first < 1e-5:
-            raise not_isolated(transient.system, stretch, found.multipliers[0])
+        if at_first < _ON_IT:
+            raise not_isolated(transient, found.multipliers[0])
         return False
-    if found.contraction > 1:  # the motion can stay on an unstable orbit by symmetry
-        return is_last and at_last < CLOSED
-    if at_last < 1e-4:
+    if found.contraction > 1:
+        return bool((is_last or expected > _BEYOND_ROUNDING) and at_last < CLOSED)
+    if at_last < _ARRIVED:
         return True
-    seen = np.log(at_last / max(at_first, 1e-300))
-    expected = np.log(max(found.contraction, 1e-300)) * stretch.times[latest] / found.lap.period
-    return bool(seen < 0 and (is_last or (at_last < 0.1 and abs(seen - expected) < 0.3 * -expected)))
+    seen = np.log(at_last / max(at_first, TINY))
+    return bool(seen < 0 and (is_last or (at_last < _LINEAR and abs(seen - expected) < _AS_EXPECTED * -expected)))
+
+
+def nearest(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
+    """The orbit nearest to the present state, stable or not."""
+    stretch, found = _by_returns(transient, returns, most_effort)
+    guess = evolve(stretch.section, scale=np.maximum(stretch.section.scale, np.abs(stretch.section.point)))
+
+    def distance(orbit: Found | None) -> float:
+        return math.inf if orbit is None else float(guess.distance(orbit.lap.section.point))
+
+    if distance(found) > _OWN_ORBIT:
+        straddle = Straddle(transient.system, guess, guess.scale, most_effort)
+        found = min(found, _by_straddling(transient, returns, straddle), key=distance)
+    if found is None:
+        raise NoCycleError(
+            f"Newton's method found no periodic orbit near the guess {transient.system.where(transient.mode, transient.x)}. "
+            "Give a closer guess, or leave out transient=... to find a stable cycle from anywhere in its basin."
+        )
+    return _far_from_events(transient, returns, found)
+
+
+def _by_returns(transient: Transient, returns: ReturnMap, most_effort: int) -> tuple[Stretch, Found | None]:
+    steps = _FIRST_STEPS
+    while True:
+        stretch = transient.follow_from_here(steps, _AT_ONCE)
+        early = evolve(stretch, times=stretch.times[:_EARLY_CROSSINGS], crossings=stretch.crossings[:_EARLY_CROSSINGS])
+        # Motion leaves an unstable orbit, perhaps for another one, so an early return counts before a closer one.
+        distances, records = early.section.distance(early.crossings), early.lags(np.inf)
+        for lag in [lag for lag in records if distances[lag] < _NEAR_GUESS or lag == records[-1]][:_TRIED]:
+            if (found := close_return(transient, returns, stretch, lag, only_stable=False)) is not None:
+                return stretch, found
+        if (
+            len(early.times) == _EARLY_CROSSINGS
+            or stretch.steps < steps
+            or _GROWTH * transient.run.effort > most_effort
+        ):
+            return stretch, None
+        steps *= _GROWTH
+
+
+def _by_straddling(transient: Transient, returns: ReturnMap, straddle: Straddle) -> Found | None:
+    for track, section, period in itertools.islice(straddle.returns(), _EARLY_CROSSINGS):
+        section = evolve(section, scale=np.maximum(section.scale, np.ptp(track.curve.coefficients[:, 0], axis=0)))
+        if section.distance(track.curve(period)) > _NEAR_GUESS:
+            continue
+        try:
+            times = [time for time in returns.gentle_times(track, section.scale) if time < (1 - _LOOSE) * period]
+        except HybridOscError:
+            return None
+        lap = returns.along(track, section, [0.0, *times, period], _LOOSE)
+        if lap is not None and (found := close_lap(transient, returns, lap, only_stable=False)) is not None:
+            return found
+    return None
+
+
+def _far_from_events(transient: Transient, returns: ReturnMap, found: Found) -> Found:
+    """The same orbit, from a section that suits the later analyses."""
+    track = found.lap.track
+    if not len(track.junctions):
+        return found
+    step, fraction = quiet_point(track, 0)
+    lap = returns.restarted(
+        found.lap, track.curve.starts[step] + fraction * track.curve.widths[step], found.lap.section
+    )
+    return (lap and close_lap(transient, returns, lap, only_stable=False)) or found

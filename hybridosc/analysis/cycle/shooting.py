@@ -1,33 +1,39 @@
 """Finds a limit cycle."""
 
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Array, Side, counting, finite
+from ...core.arrays import Array, Side, counting, finite, positive
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
-from ...core.engine.run import Run
-from ...core.errors import NoCycleError, SettingError
+from ...core.errors import SettingError
 from ...core.model.automaton import Automaton, Engine, State, require_state
 from ...core.results.path import describe_slides, slides_data, stretch_table
 from ...core.results.result import Result
 from ...core.simulation import require_tolerance
-from ...core.system.autonomy import settling_time
 from ...core.system.fidelity import falling_back
 from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
-from .newton import ReturnMap
+from .laps import ReturnMap
+from .newton import Found
 from .orbit import Orbit
-from .search import Found, attractor, from_guess
-from .transient import Transient
+from .search import search
+
+_MOST_SHOWN = 8  # items of a list in a summary
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
 class LimitCycle(Result):
-    """A periodic orbit. `cycle(theta)` is x at the phases `theta`, in shape (..., N)."""
+    """A periodic orbit. `cycle(theta)` is x at the phases `theta`, in shape (..., N).
+
+    Variables may `drift`, so that `cycle(theta + period)` is `cycle(theta) + drift`.
+    """
 
     _orbit: Orbit
 
@@ -47,6 +53,16 @@ class LimitCycle(Result):
         return self._orbit.curve.period
 
     @property
+    def drift(self) -> Array:
+        """What each variable gains in one period; zeros for a closed orbit."""
+        return self._orbit.drift
+
+    @property
+    def forcing_period(self) -> float | None:
+        """Of a model that repeats in time, whose orbit takes a whole number of these; else None."""
+        return self._orbit.timing.period
+
+    @property
     def switch_phases(self) -> Array:
         """The phases in [0, T) at which a transition fires, the flow jumps or a slide ends, in rising order."""
         return self._orbit.curve.break_phases
@@ -61,7 +77,14 @@ class LimitCycle(Result):
         return self._orbit.track.is_sliding[self._orbit.curve.locate(theta, side)[0]]
 
     def __call__(self, theta: ArrayLike, side: Side = "after") -> Array:
-        return self._orbit.curve(theta, side)
+        curve = self._orbit.curve
+        step, fraction = curve.locate(theta, side)
+        if not self.drift.any():
+            return curve.curve.at(step, fraction)
+        turns = np.round(
+            (np.asarray(theta) - curve.curve.starts[step] - fraction * curve.curve.widths[step]) / self.period
+        )
+        return curve.curve.at(step, fraction) + turns[..., None] * self.drift
 
     def mode(self, theta: ArrayLike, side: Side = "after") -> Any:
         """The name of the mode at the phases `theta`."""
@@ -69,21 +92,19 @@ class LimitCycle(Result):
         return np.array(list(self.automaton.modes), dtype=object)[self._orbit.track.modes[step]]
 
     def state(self, theta: float, side: Side = "after") -> State:
-        return State(self.mode(theta, side), self(theta, side))
+        """A start on the cycle. A forced model needs `start_time=theta` with it; time stamps are set back to t = 0."""
+        x, timing = self(theta, side), self._orbit.timing
+        return State(self.mode(theta, side), x if timing.frame is None or timing.period else x - timing.frame * theta)
 
     def stretches(self) -> list[tuple[Array, Array]]:
         """(phases, x) for each stretch between switches, both ends included."""
         return self._orbit.curve.stretches()
 
     def headline(self) -> str:
-        phases = ", ".join(f"{phase:.9g}" for phase in self.switch_phases[:8]) + ", ..." * (len(self.switch_phases) > 8)
+        phases = _listed([f"{phase:.9g}" for phase in self.switch_phases])
         lines = [f"period {self.period:#.11g}, " + (f"switches at phases {phases}" if phases else "no switches")]
         lines += describe_slides(self.slides, "phase")
-        if self._orbit.frozen_time:
-            lines.append(
-                f"this is the motion after t = {self._orbit.frozen_time:.3g}, when the dependence on t is over"
-            )
-        return "\n".join(lines)
+        return "\n".join([*lines, *_describe_time(self), *_describe_symmetry(self)])
 
     def table(self) -> list[tuple[str, Any]]:
         stretches = self.stretches()
@@ -91,17 +112,48 @@ class LimitCycle(Result):
         return stretch_table("phase", stretches, self.automaton.variables, modes)
 
     def data(self) -> dict[str, Any]:
-        return {"period": self.period, "switch_phases": self.switch_phases} | slides_data(self._orbit.track)
+        data = {"period": self.period, "switch_phases": self.switch_phases} | slides_data(self._orbit.track)
+        data |= {"drift": self.drift} if self.drift.any() else {}
+        return data | ({"forcing_period": self.forcing_period} if self.forcing_period else {})
+
+
+def _describe_time(cycle: LimitCycle) -> Iterator[str]:
+    timing = orbit_of(cycle).timing
+    if timing.period:
+        yield f"locked to {round(cycle.period / timing.period)} period(s) of the forcing, each of {timing.period:.11g}"
+    if timing.onset:
+        over = "all that happens only once" if timing.period else "the dependence on t"
+        yield f"this is the motion after t = {timing.onset:.3g}, when {over} is over"
+
+
+def _describe_symmetry(cycle: LimitCycle) -> Iterator[str]:
+    names, orbit, x = cycle.automaton.variables, orbit_of(cycle), cycle(0.0)
+    if gains := [f"{name} by {gain:.9g}" for name, gain in zip(names, cycle.drift, strict=True) if gain]:
+        yield f"drifts in each period: {_listed(gains)}"
+    sums = [weights / weights[np.argmax(weights != 0)] for weights in orbit.symmetry.conserved]
+    if held := [f"{describe_sum(weights, names)} = {weights @ x:.9g}" for weights in sums]:
+        yield f"held at the starting value: {_listed(held)}"
+    if orbit.symmetric_start is not None:
+        yield "it is unstable, and the motion stays on it only because the start lies on a symmetry"
+
+
+def describe_sum(weights: Array, names: Sequence[str]) -> str:
+    terms = [f"{weight:+.6g} {name}" for weight, name in zip(weights, names, strict=True) if weight]
+    return re.sub(r"([+-])(1 )?(?<!e.)", r"\1 ", " ".join(terms)).removeprefix("+ ")
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:_MOST_SHOWN]) + ", ..." * (len(items) > _MOST_SHOWN)
 
 
 def orbit_of(cycle: LimitCycle) -> Orbit:
     return cycle._orbit
 
 
-def as_cycle(system: System, found: Found, tolerance: float, settings: dict[str, Any]) -> LimitCycle:
+def as_cycle(returns: ReturnMap, found: Found, settings: dict[str, Any]) -> LimitCycle:
     return LimitCycle(
-        automaton=system.automaton,
-        orbit=Orbit.of(system, found, tolerance),
+        automaton=returns.system.automaton,
+        orbit=Orbit.of(returns, found),
         engine=found.lap.engine,
         settings=settings,
         residuals={"closure": found.lap.gap},
@@ -112,10 +164,13 @@ def as_cycle(system: System, found: Found, tolerance: float, settings: dict[str,
 class Shooting(Analysis):
     """Finds the cycle from a state in its basin, and closes it by Newton's method on a return map.
 
-    The start is `guess`, or else the model's initial state. By default the motion is followed until it is
+    The start is `guess`, or else the model's initial state, at t = 0. By default the motion is followed until it is
     seen to settle. Given a `transient`, it is followed for that time and Newton's method then starts at
-    once, so `transient=0` reaches unstable orbits. `max_steps` bounds the search, in native steps; slower
-    steps count for more.
+    once, so `transient=0` reaches unstable orbits, and those of a conservative family. `max_steps` bounds the search,
+    in native steps; slower steps count for more.
+
+    Variables may drift, as a distance or an angle does. A model that is forced or clocked gets its locked orbit;
+    give `forcing_period` if the model cannot be traced, so that its period cannot be told.
     """
 
     guess: State | None = None
@@ -123,45 +178,37 @@ class Shooting(Analysis):
     tolerance: float = field(default=1e-13, kw_only=True, converter=require_tolerance)
     max_steps: int = field(default=1_000_000, kw_only=True, validator=must_be(counting))
     engine: Engine = field(default="auto", kw_only=True)
+    forcing_period: float | None = field(default=None, kw_only=True, validator=must_be(positive))
 
     def __attrs_post_init__(self) -> None:
         if self.transient is not None and self.transient < 0:
             raise SettingError(f"transient must not be negative, and is {self.transient!r}")
 
     def run(self, subject: Any) -> LimitCycle:
-        if not isinstance(subject, Automaton):
+        if isinstance(subject, Automaton):
+            automaton, (start, phase) = subject, (self.guess or subject.initial, 0.0)
+        else:
             cycle = LimitCycle.of(subject)
-            return self._shoot(cycle.automaton, self.guess or cycle.state(orbit_of(cycle).section_phase))
-        return self._shoot(subject, self.guess or subject.initial)
+            automaton, (start, phase) = cycle.automaton, (self.guess, 0.0) if self.guess else start_on(cycle)
+        system = System(automaton, self.engine, require_state(automaton, start, "the guess"))
+        return falling_back(partial(self._cycle, phase), system)
 
-    def _shoot(self, automaton: Automaton, start: State) -> LimitCycle:
-        return falling_back(self._cycle, System(automaton, self.engine, require_state(automaton, start, "the guess")))
-
-    def _cycle(self, system: System) -> LimitCycle:
-        system, found = search(self, system)
+    def _cycle(self, phase: float, system: System) -> LimitCycle:
+        returns, found = shoot(self, system, phase)
         # Where a crossing is tangent, rounding decides its time, and with it the period.
-        derivatives = Derivatives(system, found.lap.section.scale, uses_supplied=False)
+        derivatives = Derivatives(returns.system, found.lap.section.scale, uses_supplied=False)
         crossing = closest_approach(derivatives, found.lap.track, only_crossings=True)
         if crossing.is_tangent(found.lap.gap):
             crossing.require_transversal(found.lap.gap)
-        return as_cycle(system, found, self.tolerance, settings_of(self))
+        return as_cycle(returns, found, settings_of(self))
 
 
-def search(shooting: Shooting, system: System) -> tuple[System, Found]:
-    """From the system's start. Gives the system with its clock stopped, too."""
-    start, settled_at = system.start, settling_time(system)
-    if shooting.transient is None and settled_at:
-        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x, takes_any_side=True)
-        if not run.advance(settled_at, 10 * shooting.max_steps):
-            raise NoCycleError(
-                f"the model depends on the time t until about t = {settled_at:.3g}, which is too far off to "
-                "reach. Switch that dependence off by its parameters."
-            )
-        start = system.state(run.mode, run.x)
-    system = system.frozen_at(settled_at)
-    if shooting.transient:
-        run = Run(system, 1e-10).start(system.mode_index(start.mode), start.x, takes_any_side=True)
-        run.advance(shooting.transient)
-        start = system.state(run.mode, run.x)
-    find = attractor if shooting.transient is None else from_guess
-    return system, find(Transient(system, start), ReturnMap(system, shooting.tolerance), shooting.max_steps)
+def shoot(settings: Shooting, system: System, phase: float) -> tuple[ReturnMap, Found]:
+    return search(system, phase, settings.transient, settings.forcing_period, settings.tolerance, settings.max_steps)
+
+
+def start_on(cycle: LimitCycle) -> tuple[State, float]:
+    """A state of the cycle that is far from any event, in the terms of the search, and its phase."""
+    orbit, phase = orbit_of(cycle), orbit_of(cycle).section_phase
+    x = cycle(phase) if orbit.timing.frame is None else cycle(phase) - orbit.timing.frame * phase
+    return State(cycle.mode(phase), x), phase

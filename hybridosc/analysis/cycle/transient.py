@@ -1,40 +1,47 @@
-"""Follows the motion in ever longer stretches, noting where it returns to a section."""
+"""Follows the motion in stretches, noting where it returns to a section."""
 
 import math
 
 import numpy as np
 from attrs import evolve, frozen
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
 from ...core.engine.run import Run
 from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import HybridOscError, NoCycleError, TraceMismatch
+from ...core.invariance.survey import survey
 from ...core.model.automaton import State
+from ...core.system.symmetry import Symmetry
 from ...core.system.system import System
-from .planes import section_through
+from .laps import CLOSED
+from .planes import early_point, quiet_point, section_through
+from .scales import FADED, above_noise, alive, filled
 
-_TOLERANCE = 1e-10
-_STILL = 1e-10  # of the terms in a rate; and one over this, in timescales, is longer than any transient
+TOLERANCE = 1e-10  # of the motion that is followed; Newton's method then works to the user's
+_SCOUTING, _MOST_SCOUTING = 0.25, 2000  # of a stretch's steps, and in steps: each is kept, and so costs more
 _PAST_A_PILE = 10_000  # steps, by when events that pile up have raised their error
-_SLIDING_APPEAL = 1e-2  # of a free stretch as long, for a section: a start beside a wall may never come back to it
+_EARLY_STEPS = 40  # a few turns at most: what comes after an unstable orbit is left says nothing of its size
+_LEAST_STEPS = 5  # before a breakdown, for there to be any motion to go by
+_CLOSER = 10  # times nearer than any return before it, for a return to suggest a period of its own
+_AS_WELL = 3  # times the first turn's gap: a last turn that closes worse is no longer near that orbit
+_FAR = 1e4  # times a turn, or a difference between drifting variables: further on, the tolerance is too coarse for it
+_WIDENING = 1.5  # of its range from one stretch to the next, which is three times as long: it may be an angle
 
 
 @frozen(eq=False)
 class Stretch:
-    """The motion from `section.point` on: its `crossings` of the section, at `times`, and its extent."""
+    """The motion from `section.point` on: its `crossings` of the section, at `times`, and each variable's `spread`.
+
+    The shifts of the section's symmetry are no part of the spread.
+    """
 
     section: Section
     times: Array
     crossings: Array
-    low: Array
-    high: Array
+    spread: Array
     duration: float
     steps: int
-
-    @property
-    def spread(self) -> Array:
-        return self.high - self.low
 
     def lags(self, nearer_than: float) -> list[int]:
         """Indices of the crossings that come back far closer than any before them; the closest first."""
@@ -42,138 +49,151 @@ class Stretch:
         for index, distance in enumerate(self.section.distance(self.crossings).tolist()):
             if distance < best:
                 records.append(index)
-                best = distance / 10
-                if distance < 1e-7:
+                best = distance / _CLOSER
+                if distance < CLOSED:
                     break
         return records[::-1]
 
     def keeps_repeating(self, lag: int) -> bool:
         """Whether the last turn of this length closes about as well as the first. Chaos only comes near by chance."""
-        first = self.section.distance(self.crossings[lag])
-        turns = self.crossings[lag :: lag + 1]
+        first, turns = self.section.distance(self.crossings[lag]), self.crossings[lag :: lag + 1]
         if len(turns) < 2:
-            return bool(first < 1e-7)
-        return bool(np.max(np.abs(turns[-1] - turns[-2]) / self.section.scale) < 3 * first + 1e-7)
+            return bool(first < CLOSED)
+        return bool(evolve(self.section, point=turns[-2]).distance(turns[-1]) < _AS_WELL * first + CLOSED)
 
 
 class Transient:
-    def __init__(self, system: System, start: State) -> None:
-        self.system = system
-        self.mode, self.x = system.mode_index(start.mode), start.x
+    """The state that the motion has reached, and what has been learnt of the model on the way."""
+
+    def __init__(self, system: System, start: State, time: float) -> None:
+        self.system, self.start = system, start
+        self.mode, self.x, self.time = system.mode_index(start.mode), start.x, time
         self.latches = np.zeros(len(system.latch_slots))
+        self.symmetry = Symmetry.none(system.size)
         self.largest = np.abs(start.x)
-        self.time = 0.0
-        self.effort = 0
-        self._spread = np.zeros(system.size)
-        self.run = Run(system, _TOLERANCE)
-        self._scout = Run(system, _TOLERANCE, keeps_steps=True)
+        self.elapsed, self.effort = 0.0, 0
+        self._spread, self._reaches = np.zeros(system.size), dict[int, float]()
+        self.run = Run(system, TOLERANCE)
+        self._scout = Run(system, TOLERANCE, keeps_steps=True)
 
-    def follow(self, steps: int, share: float | None = None) -> Stretch:
-        """Scout ahead for a quiet place to put a section, and go on from there for so many steps.
+    def follow(self, steps: int) -> Stretch:
+        """Scout ahead for the symmetry and for a quiet place to put a section, and go on from there."""
+        track, failure = self._look_ahead(steps)
+        self._survey(track, len(track.curve) // 2, self._scout.extent)
+        if (span := self._precise_span(track)) < track.duration:
+            track, failure = self._look_ahead(steps, span)
+        self._note(self._scout)
+        if failure is not None:
+            raise failure
+        late = np.arange(len(track.curve) // 2, len(track.curve))
+        seen = self._spread_of(track, late)
+        place = quiet_point(track, late[0])
+        section = self._section(track, place, np.maximum(seen, np.where(self.symmetry.is_shifted, 0, self._spread)))
+        failure = self._go_on(section, steps, span)
+        self._note(self.run)
+        if failure is not None:
+            raise failure
+        low, high = self.run.extent
+        is_widening = (high - low > _WIDENING * self._spread) & (self._spread > 0)
+        self._reaches, self._spread = {int(k): (high - low)[k] for k in np.flatnonzero(is_widening)}, high - low
+        spread = np.where(self.symmetry.is_shifted, np.maximum(seen, np.abs(section.offset(self.x))), high - low)
+        spread = np.where(self.symmetry.turns > 0, np.minimum(high - low, self.symmetry.turns), spread)
+        return self._stretch(evolve(section, scale=self._scale(track, place, spread)), spread)
 
-        With a `share`, the section is put at once, that far along the way to the first event.
+    def follow_from_here(self, steps: int, share: float) -> Stretch:
+        """With the section at this `share` of the way to the first event. The state stays where it is.
+
+        Motion leaves an unstable orbit in the end, so it may break down.
         """
-        at_once = share is not None
-        scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
-        _advance(scout, min(steps // 4, 2000), at_once)
-        track = scout.track()
-        if not len(track.curve):  # nothing but events so far; the run will say so if they go on
-            scout.advance(math.inf, _PAST_A_PILE)
-            track = scout.track()
-        if not len(track.curve):
-            raise NoCycleError(f"no cycle: the motion cannot leave its start {self.system.where(self.mode, self.x)}")
-        step, fraction = quiet_point(track, share)
-        mode, point = int(track.modes[step]), track.curve.at(step, fraction)
-        velocity = track.curve.derivative().at(step, fraction)
-        count = len(track.curve)
-        typical = (
-            np.arange(min([count, step + 40, *track.junctions[track.junctions > step][:1]]))
-            if at_once
-            else np.arange(count // 2, count)
+        track, failure = self._look_ahead(steps)
+        if failure is not None and self._scout.steps < _LEAST_STEPS:
+            raise failure
+        place = early_point(track, share)
+        early = np.arange(
+            min([len(track.curve), place[0] + _EARLY_STEPS, *track.junctions[track.junctions > place[0]]])
         )
-        ends = track.curve.at(typical[:, None], np.array([0, 1]))
-        self._note(scout)
-        if at_once:  # what comes after the orbit is left says nothing of its size
-            self.largest = np.abs(ends).max(axis=(0, 1))
-        scale = self._scale(mode, point, velocity, np.maximum(np.ptp(ends, axis=(0, 1)), self._spread))
+        ends = track.curve.at(early[:, None], np.array([0, 1]))
+        self.largest = np.abs(ends).max(axis=(0, 1))
+        self._survey(track, 0, self._scout.extent)
+        section = self._section(track, place, self._spread_of(track, early))
+        self._go_on(section, steps, math.inf)
+        return self._stretch(section, np.ptp(self.run.extent, axis=0))
 
-        section = section_through(track, step, fraction, scale)
-        began = track.curve.starts[step] + fraction * track.curve.widths[step]
-        run = self.run.start(mode, point, began, section=section, keeps_sections=True, latches=section.latches)
-        _advance(run, steps, at_once)
-        if not at_once:
-            self._note(run)
-        events = run.events()
+    def move_to(self, section: Section, x: Array) -> None:
+        self.mode, self.x, self.time, self.latches = section.mode, x, section.time, section.latches
+
+    def _look_ahead(self, steps: int, span: float = math.inf) -> tuple[Track, HybridOscError | None]:
+        scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
+        failure = _failure_of(scout, self.time + span, min(int(_SCOUTING * steps), _MOST_SCOUTING))
+        if not len((track := scout.track()).curve) and failure is None:  # nothing but events so far
+            failure, track = _failure_of(scout, math.inf, _PAST_A_PILE), scout.track()
+        if not len(track.curve):
+            self._note(scout)
+            where = self.system.where(self.mode, self.x)
+            raise failure or NoCycleError(f"no cycle: the motion cannot leave its start {where}")
+        return track, failure
+
+    def _survey(self, track: Track, first: int, extent: tuple[Array, Array]) -> None:
+        point, velocity = track.curve.at(first, 0.5), track.curve.derivative().at(first, 0.5)
+        faded = np.where(self.symmetry.is_shifted, 0, FADED * self.largest)
+        sizes = above_noise(self.system, track.modes[first], point, velocity, np.maximum(np.abs(extent).max(axis=0), faded))
+        self.symmetry = survey(self.system, track, sizes, self.symmetry, first, self._reaches)
+
+    def _precise_span(self, track: Track) -> float:
+        """For how long the variables can drift before their error swamps what the model reads of them."""
+        symmetry = self.symmetry
+        is_read = symmetry.is_shifted.copy()
+        is_read[symmetry.pivots[~symmetry.is_turn]] = False
+        if not is_read.any():
+            return math.inf
+        early = track.curve.at(np.arange(min(len(track.curve), _EARLY_STEPS // 4)), 0.0)
+        units = np.where(symmetry.turns > 0, symmetry.turns, filled(np.abs(symmetry.flat(early)).max(axis=0)))
+        ways = np.abs(track.curve.at(len(track.curve) - 1, 1.0) - early[0])
+        return float(_FAR * track.duration / max((ways / units)[is_read].max(), TINY))
+
+    def _spread_of(self, track: Track, steps: Array) -> Array:
+        x, turns = self.symmetry.flat(track.curve.at(steps[:, None], np.array([0, 1]))), self.symmetry.turns
+        return np.minimum(np.ptp(x, axis=(0, 1)), np.where(turns > 0, turns, np.inf))
+
+    def _scale(self, track: Track, place: tuple[int, float], spread: Array) -> Array:
+        point, velocity = self._home(track.curve.at(*place)), track.curve.derivative().at(*place)
+        largest = np.where(self.symmetry.is_shifted, np.maximum(spread, np.abs(point)), self.largest)
+        sizes, pivots = alive(self.system, point, spread, largest), self.symmetry.pivots[~self.symmetry.is_turn]
+        nearby = track.curve.coefficients[max(place[0] - _EARLY_STEPS, 0) : place[0] + _EARLY_STEPS, 0]
+        sizes[pivots] = np.maximum(np.ptp(nearby, axis=0), np.abs(point))[pivots]
+        return above_noise(self.system, track.modes[place[0]], point, velocity, sizes)
+
+    def _section(self, track: Track, place: tuple[int, float], spread: Array) -> Section:
+        section = section_through(self.system, track, *place, self._scale(track, place, spread), self.symmetry)
+        return evolve(section, point=self._home(section.point))
+
+    def _home(self, x: Array) -> Array:
+        return self.symmetry.home(x, self.start.x)
+
+    def _go_on(self, section: Section, steps: int, span: float) -> HybridOscError | None:
+        self.run.start(
+            section.mode, section.point, section.time, section=section, keeps_sections=True, latches=section.latches
+        )
+        return _failure_of(self.run, section.time + span, steps)
+
+    def _stretch(self, section: Section, spread: Array) -> Stretch:
+        events, run = self.run.events(), self.run
         events = events.select(self.system.is_section[events.watchers])
-        low, high = run.extent
-        if not at_once:
-            self._spread = high - low
-            section = evolve(section, scale=self._scale(mode, point, velocity, high - low))
-        return Stretch(section, events.times - began, events.after, low, high, run.t - began, run.steps)
+        return Stretch(section, events.times - section.time, events.after, spread, run.t - section.time, run.steps)
 
     def _note(self, run: Run) -> None:
-        self.mode, self.x, self.time, self.latches = run.mode, run.x, run.t, run.latches
+        self.elapsed += max(run.t - self.time, 0.0)
+        self.mode, self.x, self.latches = run.mode, self._home(run.x), run.latches
+        self.time = run.t if self.system.timing.period else 0.0
         self.largest = np.max(np.abs([self.largest, *run.extent]), axis=0)
         self.effort += run.effort
 
-    def _scale(self, mode: int, point: Array, velocity: Array, spread: Array) -> Array:
-        """What to measure distances by: the spread, unless a variable has died away or is rounding noise."""
-        shrinkage = np.max(spread / np.where(self.largest > 0, self.largest, np.inf))
-        scale = filled(np.maximum(spread, np.maximum(1e-4 * shrinkage * self.largest, 1e-6 * np.abs(point))))
-        timescale = 1 / max(np.abs(velocity / scale).max(), 1e-300)
-        return np.maximum(scale, 1e-4 * driven_size(jacobian_at(self.system, mode, point, scale)[1], scale, timescale))
 
-
-def _advance(run: Run, steps: int, may_fall_off: bool) -> None:
+def _failure_of(run: Run, until: float, steps: float) -> HybridOscError | None:
     try:
-        run.advance(math.inf, steps)
+        run.advance(until, steps)
     except TraceMismatch:
         raise
-    except HybridOscError:
-        if _is_still(run):  # at rest the steps grow until rounding defeats them
-            return
-        if not may_fall_off or run.steps < 5:  # motion leaves an unstable orbit in the end, and may break down
-            raise
-
-
-def _is_still(run: Run) -> bool:
-    rates, jacobian = jacobian_at(run.system, run.mode, run.x, filled(np.abs(run.x)), run.latches)
-    pull = np.max(np.abs(jacobian) @ np.abs(run.x))
-    return bool(np.all(np.abs(rates) <= _STILL * pull) and np.abs(jacobian).max() * run.t > 1 / _STILL)
-
-
-def jacobian_at(system: System, mode: int, x: Array, scale: Array, latches: Array | None = None) -> tuple[Array, Array]:
-    """The rates at a state, and their derivatives. Without `latches`, it is taken not to slide."""
-    flow, rows = system.program.flows[mode], system.rows(x[None], latches)
-    rows = system.latch(mode, rows) if latches is None else rows
-    return flow(rows)[0], np.nan_to_num(flow.jacobian(rows, scale)[0], posinf=0, neginf=0)
-
-
-def driven_size(jacobian: Array, scale: Array, timescale: float) -> Array:
-    """How far the other variables could push each one."""
-    jacobian = np.abs(jacobian)
-    decay = np.diag(jacobian)
-    return np.minimum((jacobian - np.diag(decay)) @ scale / (decay + 1 / timescale), 1e3 * scale.max())
-
-
-def filled(scale: Array) -> Array:
-    """A variable that has never left zero borrows the size of the others."""
-    return np.where(scale > 0, scale, np.median(scale[scale > 0]) if scale.any() else 1.0)
-
-
-def quiet_point(track: Track, share: float | None) -> tuple[int, float]:
-    """A step and a fraction far from any event: late in the track, or at a `share` of its first stretch."""
-    curve, count = track.curve, len(track.curve)
-    ends = np.unique([0, *track.junctions, count])
-    durations = np.diff(curve.edges[ends])
-    if share is not None and len(ends) == 2:
-        return 0, 0.0
-    if share is not None:
-        index = int(np.argmax(durations >= 1e-3 * durations[:3].max()))
-    elif ends[-2] <= count // 2:
-        return count // 2 + int(np.argmax(curve.widths[count // 2 :])), 0.5
-    else:
-        appeal = np.where(track.is_sliding[ends[:-1]], _SLIDING_APPEAL, 1) * durations
-        index = int(np.argmax(np.where(ends[1:] > count // 2, appeal, 0)))
-    step, fraction = curve.locate(curve.edges[ends[index]] + durations[index] * (share or 0.5))
-    return int(step), float(fraction)
+    except HybridOscError as failure:
+        return failure
+    return None

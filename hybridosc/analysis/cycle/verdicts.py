@@ -4,83 +4,137 @@ import math
 
 import numpy as np
 
+from ...core.arrays import TINY, Array
 from ...core.errors import EscapeError, HybridOscError, NoCycleError, TraceMismatch, UnstableCycleError
-from ...core.system.system import System
-from .transient import Stretch, Transient, driven_size, filled, jacobian_at
+from ...core.model.automaton import State
+from ...core.system.symmetry import Symmetry
+from .laps import CLOSED
+from .scales import driven_size, filled, jacobian_at
+from .transient import Stretch, Transient
+
+_STILL = 1e-7  # of a variable's size: a thousand times the tolerance to which the motion is followed
+_ROUNDING = 1e-14  # of the largest that it has been
+_PROBE = 1e-3  # of that, at least, for the differences of a model that is not traced
+_NEAR = 10  # times what counts as still: an equilibrium this near is the one that has been reached
+_REPELS = 1e-6  # of the fastest rate: a slower growth at an equilibrium may be the Jacobian's error
+# Of a variable's range, from one stretch to the next, which is three times as long.
+_GROWS, _RUNS_AWAY, _SHRINKS = 1.3, 2.0, 0.97
+_OUTSIDE = 1.2  # times its earlier range, from where it was then
+_FELT = 1e-6  # of the largest that it has been: a smaller range is no measure of growth
+_NUDGE, _PARTED = 1e-9, 1e-3  # of the scale: chaos takes the first to the second, and a shear in phase does not
+_WATCHED = np.linspace(0.1, 0.2, 9)  # of the last stretch, when the two runs are compared
+_OFF_SYMMETRY = 1e-3  # of each variable's size: soon left behind, and too little to reach another basin
+
+_PATIENCE = "If it is only slow to settle, raise Shooting(max_steps=...)."
 
 
-def is_at_rest(transient: Transient, stretch: Stretch) -> bool:
-    system, size = transient.system, np.abs(transient.x)
-    rates, jacobian = jacobian_at(
-        system, transient.mode, transient.x, filled(np.maximum(size, 1e-3 * transient.largest)), transient.latches
-    )
-    # A variable at rest on zero is left with the noise of those that drive it.
-    slack = 1e-7 * np.maximum(
-        size, driven_size(jacobian, size, 1 / (np.abs(np.linalg.eigvals(jacobian)).max() + 1e-300))
-    )
-    slack += 1e-14 * transient.largest
-    if np.any(stretch.spread > slack):
+def is_at_rest(transient: Transient, spread: Array | None = None) -> bool:
+    """Whether nothing moves, but for a steady drift. `spread` is how far each variable has moved lately, if known."""
+    if transient.system.timing.period:
         return False
+    rates, jacobian, timescale, slack = _at_present(transient)
+    rates, jacobian = transient.symmetry.flat(rates), transient.symmetry.flat(jacobian.T).T
+    with np.errstate(over="ignore"):
+        if not np.all((np.abs(rates) * timescale if spread is None else spread) <= slack):
+            return False
     # A stiff model hardly moves in a few explicit steps either, so look for the equilibrium itself.
     scale = filled(slack)
-    way = np.linalg.lstsq(jacobian * scale / scale[:, None], rates / scale, rcond=1e-15)[0]
-    return bool(np.abs(way).max() <= 10)
+    way = np.linalg.lstsq(jacobian * scale / scale[:, None], rates / scale, rcond=_ROUNDING / 10)[0]
+    return bool(np.abs(way).max() <= _NEAR)
+
+
+def _at_present(transient: Transient) -> tuple[Array, Array, float, Array]:
+    """The rates, their derivatives, the fastest timescale, and how little a variable must move to count as still."""
+    size, largest = np.abs(transient.x), transient.largest
+    probe = filled(np.maximum(size, _PROBE * np.where(transient.symmetry.is_shifted, 0, largest)))
+    rates, jacobian = jacobian_at(transient.system, transient.mode, transient.x, probe, transient.latches)
+    timescale = 1 / (np.abs(np.linalg.eigvals(jacobian)).max() + TINY)
+    # A variable at rest on zero is left with the noise of those that drive it.
+    slack = _STILL * np.maximum(size, driven_size(jacobian, size, timescale)) + _ROUNDING * largest
+    return rates, jacobian, timescale, slack
 
 
 def rest(transient: Transient, how: str = "comes to rest") -> NoCycleError:
-    system = transient.system
-    text = f"no cycle: the motion {how} {system.where(transient.mode, transient.x)}"
-    if system.frozen_time:
-        text += f", once its dependence on time is over at t = {system.frozen_time:.3g}"
-    text += ". Try another start, or parameters at which the model oscillates."
+    system, (rates, jacobian, timescale, slack) = transient.system, _at_present(transient)
+    where, advice = (
+        system.where(transient.mode, transient.x),
+        "Try another start, or parameters at which it oscillates.",
+    )
+    if system.timing.onset:
+        where += f", once its dependence on time is over at t = {system.timing.onset:.3g}"
     if parameters := system.automaton.parameters:
-        text += " Its parameters: " + ", ".join(f"{name}={value}" for name, value in parameters.items()) + "."
-    return NoCycleError(text)
+        advice += " Its parameters: " + ", ".join(f"{name}={value}" for name, value in parameters.items()) + "."
+    rates = rates - transient.symmetry.flat(rates) + (0 if system.timing.frame is None else system.timing.frame)
+    if len(drifting := np.flatnonzero(np.abs(rates) > _NEAR * np.abs(jacobian) @ slack + _STILL * np.abs(rates).max())):
+        names = " and ".join(np.array(system.automaton.variables)[drifting[:4]])
+        return EscapeError(
+            f"no cycle: the motion escapes at a steady rate in {names}, and all else {how} {where}. {advice}"
+        )
+    if np.linalg.eigvals(jacobian).real.max() * timescale > _REPELS:
+        start = nudged(transient.start, filled(transient.largest), transient.symmetry)
+        advice = (
+            "That equilibrium is unstable, and the motion stays only because the start lies exactly on it, or on a "
+            f"symmetry. Start beside it: Shooting(guess={as_code(start)})."
+        )
+    return NoCycleError(f"no cycle: the motion {how} {where}. {advice}")
 
 
-def not_isolated(system: System, stretch: Stretch, multiplier: complex) -> UnstableCycleError:
-    fixed = [name for name, spread in zip(system.automaton.variables, stretch.spread, strict=True) if spread == 0]
-    cause = f" A variable that never changes should be a parameter: {', '.join(fixed)}." if fixed else ""
+def nudged(start: State, sizes: Array, symmetry: Symmetry, side: int = 1) -> State:
+    """Off any symmetry: each variable moves by another amount, and upwards, as it may be a concentration."""
+    nudge = side * _OFF_SYMMETRY * sizes * (2 + np.cos(1 + np.arange(len(sizes)))) / 3
+    return State(start.mode, start.x + symmetry.holding @ [float(f"{each:.2g}") for each in nudge])
+
+
+def as_code(state: State) -> str:
+    return f"ho.State({state.mode!r}, [{', '.join(f'{value:.12g}' for value in state.x)}])"
+
+
+def not_isolated(transient: Transient, multiplier: complex) -> UnstableCycleError:
     return UnstableCycleError(
-        f"the orbit is not isolated or does not attract: besides the trivial multiplier it has {multiplier:.9g}, of "
-        "modulus 1. It belongs to a family, as in a conservative system or where a quantity is conserved, "
-        f"so its neighbours have no asymptotic phase.{cause}"
+        f"the orbit is not isolated or does not attract: it has the multiplier {multiplier:.9g}, of modulus 1. It belongs "
+        "to a family, as in a conservative system, so its neighbours have no asymptotic phase. For the orbit itself and "
+        f"its multipliers, use Shooting(transient={transient.elapsed:.2g}); or transient=0, for the one nearest the start."
     )
 
 
 def diagnose(transient: Transient, earlier: Stretch, last: Stretch) -> NoCycleError:
     """The likeliest reason that two long stretches of motion did not settle on a cycle."""
-    system, advice = transient.system, "If it is only slow to settle, raise Shooting(max_steps=...)."
-    if last.lags(1e-7):
+    system = transient.system
+    if last.lags(CLOSED):
         return NoCycleError(
             "no cycle: the motion repeats, but Newton's method cannot close the orbit. It may graze a guard; "
             "run check_model, or move a parameter a little."
         )
-    growth = last.spread / np.maximum(earlier.spread, 1e-6 * transient.largest + 1e-300)
-    is_outside = np.abs(transient.x - earlier.section.point) > 1.2 * earlier.spread
-    if np.any(runaway := (growth > 1.3) & (is_outside | (growth > 2))):
+    growth = last.spread / np.maximum(earlier.spread, _FELT * transient.largest + TINY)
+    is_outside = np.abs(last.section.symmetry.reduced(transient.x - earlier.section.point)) > _OUTSIDE * earlier.spread
+    if np.any(runaway := (growth > _GROWS) & (is_outside | (growth > _RUNS_AWAY)) & (last.section.symmetry.turns == 0)):
         return EscapeError(
-            f"no cycle: the motion seems to escape, as {system.automaton.variables[np.argmax(runaway)]} keeps growing; "
-            f"it is {system.where(transient.mode, transient.x)}. An angle needs a transition that wraps it round. "
-            + advice
+            f"no cycle: the motion seems to escape, as {system.automaton.variables[np.argmax(runaway)]} keeps growing, "
+            f"and no shift in it leaves the model unchanged; it is {system.where(transient.mode, transient.x)}. "
+            + _PATIENCE
         )
     if _is_sensitive(transient, last):
-        return NoCycleError(f"no cycle: the motion seems chaotic (chaos), as nearby starts part quickly. {advice}")
-    if growth.max() < 0.97:
+        return NoCycleError(f"no cycle: the motion seems chaotic (chaos), as nearby starts part quickly. {_PATIENCE}")
+    if growth.max() < _SHRINKS and not system.timing.period:
         return rest(transient, "seems to come slowly to rest, and is now")
+    what = (
+        f"does not lock to the forcing's period, {system.timing.period:.9g}"
+        if system.timing.period
+        else "does not repeat"
+    )
     return NoCycleError(
-        f"no cycle: the motion seems quasi-periodic, as it neither repeats nor parts from nearby starts. {advice}"
+        f"no cycle: the motion seems quasi-periodic, as it {what}, nor parts from nearby starts. {_PATIENCE}"
     )
 
 
 def _is_sensitive(transient: Transient, stretch: Stretch) -> bool:
     section, ends = stretch.section, []
-    nudge = 1e-9 * section.scale * np.cos(np.arange(len(section.scale)))
+    nudge = _NUDGE * section.scale * np.cos(np.arange(len(section.scale)))
     for start in (section.point, section.point + nudge):
-        run = transient.run.start(section.mode, start)
+        run = transient.run.start(section.mode, start, section.time)
         try:
             path = []
-            for time in np.linspace(0.1, 0.2, 9) * stretch.duration:
+            for time in section.time + _WATCHED * stretch.duration:
                 run.advance(time, math.inf)
                 path.append(run.x)
         except TraceMismatch:
@@ -88,4 +142,5 @@ def _is_sensitive(transient: Transient, stretch: Stretch) -> bool:
         except HybridOscError:
             return False
         ends.append(path)
-    return bool(np.median(np.abs(np.subtract(ends[0], ends[1]) / section.scale).max(axis=1)) > 1e-3)
+    distances = np.abs(section.symmetry.reduced(np.subtract(*ends)) / section.scale).max(axis=1)
+    return bool(np.median(distances) > _PARTED)

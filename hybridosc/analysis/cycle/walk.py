@@ -11,10 +11,8 @@ from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.errors import NoCycleError
 from ...core.model.automaton import Automaton
-from ...core.system.system import System
 from .arclength import Point, StepFailed, Stepper
-from .newton import ReturnMap
-from .search import Found
+from .laps import Lap, ReturnMap
 
 Kind = Literal["fold", "period_doubling", "torus", "grazing"]
 
@@ -56,13 +54,18 @@ class Course(Protocol):
 
 class Walk:
     def __init__(
-        self, settings: Course, make_model: Callable[[float], Automaton], tolerance: float, system: System, found: Found
+        self,
+        settings: Course,
+        make_model: Callable[[float], Automaton],
+        forcing_period: float | None,
+        returns: ReturnMap,
+        lap: Lap,
     ) -> None:
         self.settings = settings
-        self.stepper = Stepper(make_model, system, settings.start, settings.stop, tolerance)
-        heading = np.append(np.zeros(system.size), settings.stop - settings.start)
+        self.stepper = Stepper(make_model, returns, lap, (settings.start, settings.stop), forcing_period)
+        heading = np.append(np.zeros(returns.system.size), settings.stop - settings.start)
         try:
-            self.points = [self.stepper.point(settings.start, ReturnMap(system, tolerance), found.lap, heading)]
+            self.points = [self.stepper.point(settings.start, returns, lap, heading)]
         except StepFailed as failure:
             raise NoCycleError(f"the branch cannot leave its start, {settings.start}: {failure}") from None
         self.bifurcations: list[tuple[Kind, Point]] = []
@@ -87,7 +90,10 @@ class Walk:
             return self._dead_end(str(failure)) if self.length < _SHORTEST else ""
         for kind, located in met:
             self.points.append(located)
-            if kind == "fold" and located.lap.section.distance(located.lap.crossings[:-1]).min(initial=1) < 1e-4:
+            if (
+                kind == "fold"
+                and located.lap.section.distance(located.returns.crossings(located.lap)[1][:-1]).min(initial=1) < 1e-4
+            ):
                 self.bifurcations.append(("period_doubling", located))
                 return "the cycle merges with one of half its period"
             self.bifurcations.append((kind, located))
@@ -96,7 +102,9 @@ class Walk:
         return self._reason_to_stop(point)
 
     def _swing(self, point: Point) -> float:
-        return float(np.max((point.lap.high - point.lap.low) / self.points[0].lap.section.scale))
+        if point.lap.section.period:  # a forced orbit may well be a point
+            return 1.0
+        return float(np.max(point.lap.swing / self.points[0].lap.section.scale))
 
     def _is_too_far(self, origin: Point, point: Point) -> bool:
         """Whether the multipliers near the unit circle, or the period, moved too much for one step."""

@@ -19,7 +19,7 @@ from ..cycle.shooting import orbit_of
 from ..response.asymptotic import PhaseMeter
 from ..response.direct import count_or_phases, spread_over
 from .averaging import as_ratio, function_of, periodic_forcing
-from .full_model import TOLERANCE, Comparison, coupling_for, engine_of, failures_of, forced_system
+from .full_model import TOLERANCE, Comparison, coupling_for, engine_of, failures_of, forced_system, keep_near
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -124,6 +124,7 @@ def _follow(system: System, meter: PhaseMeter, period: float, times: Array, memb
         try:
             for k in range(1, len(times)):
                 run.advance(times[k])
+                keep_near(run, meter.section)
                 psi[k] = psi[k - 1] + wrap_signed(meter.measure(free, run.mode, run.x) - psi[k - 1], meter.period)
                 if math.isnan(psi[k]):
                     failure = f"it had left the cycle's basin by t = {run.t:.6g}, {system.where(run.mode, run.x)}"

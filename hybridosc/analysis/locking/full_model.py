@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from attrs import frozen
 
 from ...core.engine.report import EngineReport
+from ...core.engine.run import Run
+from ...core.engine.section import Section
 from ...core.model.forcing import Forcing
 from ...core.results.result import Result
 from ...core.system.system import System
@@ -12,6 +15,7 @@ from ..cycle.shooting import LimitCycle, orbit_of
 from .averaging import Averaging, PhaseCoupling
 
 TOLERANCE = 1e-11
+_FAR = 30  # times the cycle's size, so that a run is seldom moved
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -52,6 +56,12 @@ def forced_system(coupling: PhaseCoupling, strength: float) -> System:
     """The full model. A run sets the forcing's period with `stretch`."""
     automaton = coupling.automaton
     return orbit_of(coupling.cycle).system(automaton, automaton.forced(coupling.forcing, strength))
+
+
+def keep_near(run: Run, section: Section) -> None:
+    """Take the drift out of a long run, as the error of a step grows with the size of the state."""
+    if section.distance(run.x) < _FAR < np.max(np.abs(run.x - section.point) / section.scale):
+        run.move(section.symmetry.home(run.x, section.point))
 
 
 def engine_of(coupling: PhaseCoupling, forced: System) -> EngineReport:

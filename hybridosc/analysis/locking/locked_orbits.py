@@ -117,7 +117,9 @@ class LockedOrbits:
         run.start(section.mode, start, moment * period, magnitude=section.scale, section=section)
         try:
             if run.to_section(due + self._orbit.window, after=due - self._orbit.window):
-                return np.append(self._basis.T @ ((run.x - start) / section.scale), (run.t - due) / whole)
+                return np.append(
+                    self._basis.T @ (section.symmetry.reduced(run.x - start) / section.scale), (run.t - due) / whole
+                )
         except TraceMismatch:
             raise
         except (HybridOscError, *DOMAIN_ERRORS):

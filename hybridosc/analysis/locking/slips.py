@@ -17,7 +17,7 @@ from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
 from ..cycle.shooting import orbit_of
 from .averaging import PhaseCoupling, as_ratio, function_of, periodic_forcing
-from .full_model import TOLERANCE, Comparison, coupling_for, engine_of, failures_of, forced_system
+from .full_model import TOLERANCE, Comparison, coupling_for, engine_of, failures_of, forced_system, keep_near
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -101,6 +101,7 @@ def _slip_period(
         then, old = run.t, psi
         if not run.to_section(then + (4 * turns + 20) * period, radius=min(1.0, orbit.separation / 2), hits=turns):
             return math.nan, f"it had left the cycle by t = {run.t:.6g}, {run.system.where(run.mode, run.x)}"
+        keep_near(run, section)
         psi += wrap_signed(orbit.section_phase - frequency * run.t - psi, period)
         if abs(psi - old) < 1e-9 * strength * speeds.max() * (run.t - then) + 1e-15 * abs(run.t):
             return math.inf, ""

@@ -19,7 +19,7 @@ from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from ..cycle.planes import in_plane
 from ..cycle.shooting import LimitCycle, orbit_of
-from ..cycle.stability import require_stable
+from ..cycle.stability import require_phase
 
 # Two kicks, in units of a kick's size: either side of the cycle if there is room, else both on one side.
 STENCILS = ((-1, 1), (1, 2), (-1, -2))
@@ -46,7 +46,7 @@ class PhaseMeter:
     @classmethod
     def of(cls, cycle: LimitCycle, radius: float = 1e-5, tolerance: float = 1e-11) -> "PhaseMeter":
         orbit = orbit_of(cycle)
-        require_stable(orbit.contraction)
+        require_phase(cycle)
         e_folding = -1 / math.log(max(orbit.contraction, 1e-300))
         meter = cls(
             system=orbit.system(cycle.automaton),
@@ -84,7 +84,9 @@ class PhaseMeter:
             else:
                 raise AccuracyError("even for the weakest kicks the shift in phase is not linear in the kick")
             shifts[k] = slope_at_zero(kicks, gains)
-            remains[k] = basis.T @ (slope_at_zero(kicks, np.array(ends) - centre) / section.scale)
+            remains[k] = basis.T @ (
+                slope_at_zero(kicks, section.symmetry.reduced(np.array(ends) - centre)) / section.scale
+            )
         return basis @ np.linalg.solve(np.eye(len(shifts)) - remains, shifts) / section.scale
 
     def new_run(self) -> Run:
@@ -96,16 +98,25 @@ class PhaseMeter:
 
     def _measure(self, run: Run, mode: int, x: Array, latches: Array | None, radius: float, turns: int) -> float:
         section, periods = self.section, self.patience + turns
-        run.start(mode, x, magnitude=section.scale, section=section, latches=latches)
+        run.start(
+            mode,
+            section.symmetry.home(x, section.point) if latches is None else x,
+            magnitude=section.scale,
+            section=section,
+            latches=latches,
+        )
         try:
             most_steps = periods * (20 * self.steps_per_period + 5000 * run.system.is_traced)
-            if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):
-                return math.nan
+            while True:
+                if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):
+                    return math.nan
+                if not section.symmetry.falls_short(run.x - section.point, radius * section.scale):
+                    break
         except TraceMismatch:
             raise
         except (HybridOscError, *DOMAIN_ERRORS):
             return math.nan
-        return (self.section_phase - run.t + float(self.slope @ (run.x - section.point))) % self.period
+        return (self.section_phase - run.t + float(self.slope @ section.offset(run.x))) % self.period
 
     def error_on(self, cycle: LimitCycle) -> float:
         """The largest error, as a share of the period, at a few points whose phase is known."""

@@ -17,6 +17,7 @@ from ...core.derivatives.saltation import require_any_order, require_no_corner
 from ...core.periodic import PeriodicCurve
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
+from ..cycle.stability import require_phase
 from .held import warn_of_kept_pushes
 from .kicks import Kicker
 from .phase_response import PhaseResponse
@@ -103,6 +104,7 @@ class DirectPRC(Analysis):
     def run(self, subject: Any) -> DirectResponse:
         cycle = LimitCycle.of(subject)
         orbit, phases = orbit_of(cycle), spread_over(self.phases, cycle.period)
+        require_phase(cycle)
         # Only to refuse an orbit whose phase has no gradient.
         derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale, uses_supplied=False)
         closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])

@@ -48,7 +48,7 @@ class Kicker:
             )
             return all(abs(wrap_signed(shift, meter.period)) < 1e-6 * meter.period for shift in shifts)
 
-        for variable, direction in enumerate(np.eye(len(sizes))):
+        for variable, direction in enumerate(self.orbit.symmetry.holding):
             size = 30 * sizes[variable]
             while size < 1e9 * self.sizes[variable] and is_silent(size * direction):
                 sizes[variable] = size = 30 * size
@@ -78,7 +78,7 @@ class Kicker:
             size, least = 10 * self.sizes[variable], 1e-11 * self.orbit.scale[variable]
             while (size := size / 10) > least:
                 for kicks in self._clear_kicks(mode, row, inside, variable, size):
-                    phases = [measure(row[:n] + kick * np.eye(n)[variable]) for kick in kicks]
+                    phases = [measure(row[:n] + kick * self.orbit.symmetry.holding[variable]) for kick in kicks]
                     shifts = wrap_signed(np.array(phases) - unkicked, period)
                     if is_linear(kicks, shifts, period):
                         return slope_at_zero(kicks, shifts)
@@ -101,7 +101,7 @@ class Kicker:
         zero, sides = np.where(is_on, here, 0), np.where(is_on, ahead, here)
         for kicks in size * np.array(STENCILS):
             rows = np.array([row, row])
-            rows[:, variable] += kicks
+            rows[:, : len(self.sizes)] += np.outer(kicks, self.orbit.symmetry.holding[variable])
             for settle in filter(None, (program.retractions.get(mode), program.constraints[mode])):
                 rows[:, : len(self.sizes)] = settle(rows)
             if not np.any((levels(rows) - zero) * sides < 0):

@@ -72,11 +72,13 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     levels[steps] = function(rows).reshape(len(steps), _SAMPLES, -1)
     levels = np.where(np.isinf(levels), np.nan, levels).reshape(-1, function.size)
     natural = np.abs(function.jacobian(rows[[len(rows) // 2]], derivatives.scale)[0]) @ derivatives.scale
-    jumps = track.junctions
+    jumps, is_of_state = track.junctions, np.ones(function.size, bool)
+    if system.timing.period:  # no deviation changes how the orbit meets a level of the time alone
+        is_of_state = np.any(function.jacobian(rows[::_SAMPLES], derivatives.scale) != 0, axis=(0, 2))
     if system.program.latches and system.program.latches[mode]:
-        jumps = jumps[~(flow_jumps(system, track, derivatives.scale) <= SLIGHT_JUMP)]
+        jumps = jumps[~(flow_jumps(system, track, derivatives.scale, jumps) <= SLIGHT_JUMP)]
     for index, watcher in enumerate(system.watchers):
-        if watcher.mode != mode or watcher.kind in (Kind.SECTION, Kind.HINT):
+        if watcher.mode != mode or watcher.kind in (Kind.SECTION, Kind.HINT) or not is_of_state[watcher.column]:
             continue
         # While a switch holds the state its level tells when the slide ends, and the flow has no jump there.
         is_held = np.zeros(len(track.curve), bool)
@@ -98,7 +100,8 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
     (row,) = rows_along(system, track, last, 1.0)
     level = derivatives.level(watcher, row)
     level_now, spread = level.at(row)[0], 1.0 if isinstance(level, Distance) else spread
-    rate = level.jacobian(row[None], derivatives.scale)[0, 0] @ system.program.flows[track.modes[last]].at(row)
+    gradient = level.jacobian(row[None], derivatives.extent)[0, 0]
+    rate = gradient @ system.velocity(track.modes[last], row)
     # The last steps may be slivers, too short to show any curvature, so go back until the level has moved and bent.
     lapse = 0.0
     for step in ((last - np.arange(count)) % count).tolist():
@@ -109,7 +112,7 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
             break
     margin = (rate * lapse / spread) ** 2 / (4 * bend / spread + 1e-16)
     is_sliver = lapse < 1e-9 * track.duration and abs(level_then - level_now) < 1e-9 * spread
-    if is_sliver or not np.isfinite(margin + bend):
+    if is_sliver or (system.timing.period and not gradient[: system.size].any()) or not np.isfinite(margin + bend):
         margin = np.inf  # the flow ends at the guard, or another event came at the same moment
     return Approach(float(margin), True, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
 

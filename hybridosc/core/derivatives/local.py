@@ -1,14 +1,13 @@
 """Derivatives of single parts: the user's own where supplied, and then checked against worked-out ones."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..engine.track import Track
 from ..errors import ModelError
-from ..model.parts import Guard, Mode, Reset, overrides
+from ..model.parts import Guard, Mode, Part, Reset, overrides
 from ..system.functions import Function
 from ..system.system import System
 from ..system.watchers import Kind, Watcher, are_held
@@ -16,15 +15,22 @@ from .along import rows_along
 from .surfaces import Column, Distance, with_slope
 
 _SHARES = np.linspace(0.1, 0.9, 5)  # of the steps in a mode, where a supplied Jacobian is checked
+_OF_ROW, _OF_MATRIX = 1e-5, 1e-9  # of the largest entry: what it may differ by, as differences are no better
 
 
 class Derivatives:
-    """`scale` is a typical size of each variable. Rows are input rows of the system."""
+    """`scale` is a typical size of each variable. Rows are input rows of the system.
+
+    In a model that repeats in time, an event also depends on t and the clocks. So levels, resets and constraints are
+    differentiated by all the inputs that move, whose sizes are in `extent`.
+    """
 
     def __init__(self, system: System, scale: Array, uses_supplied: bool = True) -> None:
         self.system = system
         self._uses_supplied = uses_supplied
         self.scale = scale
+        periods = [system.timing.period, *(edges[-1] for edges in system.clock_edges.values())]
+        self.extent = np.append(scale, np.nan_to_num(np.array(periods, float), posinf=1)) if periods[0] else scale
         modes = enumerate(system.automaton.modes.values())
         self._supplied = {mode: part for mode, part in modes if overrides(part, Mode, "jacobian")}
 
@@ -45,7 +51,7 @@ class Derivatives:
     def of_flow(self, mode: int, rows: Array) -> Array:
         if mode not in self.supplied:
             return self.system.program.flows[mode].jacobian(rows, self.scale)
-        return self._call(self.supplied[mode].jacobian, rows, (len(self.scale),) * 2, self._place(mode))
+        return self._call(self.supplied[mode], "jacobian", rows, (len(self.scale),) * 2, self._place(mode))
 
     def check_flow(self, mode: int, track: Track) -> None:
         """Hold a supplied Jacobian against the worked-out one, at a few of the track's steps in its mode."""
@@ -60,55 +66,57 @@ class Derivatives:
 
     def level(self, watcher: Watcher, row: Array) -> Function:
         """The watcher's level, in a form that has a slope at this row on its surface."""
-        program = self.system.program
-        return with_slope(
-            Column(program.levels[watcher.mode], watcher.column), row, program.flows[watcher.mode], self.scale
-        )
+        level = Column(self.system.program.levels[watcher.mode], watcher.column)
+        return with_slope(level, row, partial(self.system.velocity, watcher.mode), self.extent)
 
     def of_level(self, watcher: Watcher, row: Array) -> Array:
         level, program = self.level(watcher, row), self.system.program
-        worked_out = level.jacobian(row[None], self.scale)[0, 0]
+        worked_out, n = level.jacobian(row[None], self.extent)[0, 0], len(self.scale)
         if watcher.kind != Kind.GUARD or isinstance(level, Distance):
             return worked_out
         guard = self.system.automaton.transitions[watcher.transition].guard
         if not (self._uses_supplied and overrides(guard, Guard, "gradient")):
             return worked_out
         place = f"the gradient of {self.system.describe(watcher)}"
-        supplied = self._call(guard.gradient, row[None], self.scale.shape, place)
+        supplied = self._call(guard, "gradient", row[None], self.scale.shape, place)
         written = Column(program.as_written(program.levels[watcher.mode]), watcher.column)
         expected = written.jacobian(row[None], self.scale)
         self._compare(supplied[:, None], expected, np.ones(1), row[None], place)
-        return supplied[0] if np.array_equal(expected[0, 0], worked_out) else worked_out
+        return np.append(supplied[0], worked_out[n:]) if np.array_equal(expected[0, 0], worked_out[:n]) else worked_out
 
     def is_held(self, mode: int, latches: Array) -> bool:
         return self.system.program.constraints[mode] is not None or bool(are_held(latches).any())
 
-    def of_constraint(self, mode: int, rows: Array) -> Array:
-        constraint = self.system.program.constraints[mode]
-        return np.eye(len(self.scale))[None] if constraint is None else constraint.jacobian(rows, self.scale)
+    def of_jump(self, function: Function | None, row: Array) -> Array:
+        """Of a reset or a constraint, which leaves the time as it is."""
+        matrix = np.eye(len(self.extent))
+        if function is not None:
+            matrix[: function.size] = function.jacobian(row[None], self.extent)[0]
+        return matrix
 
     def of_settling(self, mode: int, rows: Array) -> Array:
         """What is left of a small kick at each row, once the surfaces that hold the state have taken their part."""
-        matrices, retraction = self.of_constraint(mode, rows), self.system.program.retractions.get(mode)
+        constraint, retraction = self.system.program.constraints[mode], self.system.program.retractions.get(mode)
+        matrices = np.eye(len(self.scale))[None] if constraint is None else constraint.jacobian(rows, self.scale)
         if retraction is not None and are_held(rows[:, self.system.latch_slots]).any():
             return matrices @ retraction.jacobian(rows, self.scale)
         return matrices
 
     def of_reset(self, watcher: Watcher, row: Array) -> Array:
-        function = self.system.program.resets[watcher.transition]
-        reset = self.system.automaton.transitions[watcher.transition].reset
-        if function is None or reset is None:
-            return np.eye(len(self.scale))
-        worked_out = function.jacobian(row[None], self.scale)
-        if not (self._uses_supplied and overrides(reset, Reset, "jacobian")):
-            return worked_out[0]
-        place = f"the reset's jacobian of {self.system.describe(watcher)}"
-        supplied = self._call(reset.jacobian, row[None], (len(self.scale),) * 2, place)
-        self._compare(supplied, worked_out, self.scale, row[None], place)
-        return supplied[0]
+        reset, n = self.system.automaton.transitions[watcher.transition].reset, len(self.scale)
+        matrix = self.of_jump(self.system.program.resets[watcher.transition], row)
+        if reset is not None and self._uses_supplied and overrides(reset, Reset, "jacobian"):
+            place = f"the reset's jacobian of {self.system.describe(watcher)}"
+            supplied = self._call(reset, "jacobian", row[None], (n, n), place)
+            self._compare(supplied, matrix[None, :n, :n], self.scale, row[None], place)
+            matrix[:n, :n] = supplied[0]
+        return matrix
 
-    def _call(self, method: Callable[[Array], Any], rows: Array, shape: tuple[int, ...], place: str) -> Array:
-        answers = [np.asarray(method(row[: len(self.scale)].copy()), dtype=float) for row in rows]
+    def _call(self, part: Part, name: str, rows: Array, shape: tuple[int, ...], place: str) -> Array:
+        method, n, frame = part._timed(name), len(self.scale), self.system.timing.frame
+        answers = [
+            np.asarray(method(row[n], row[:n] + (0 if frame is None else frame * row[n])), dtype=float) for row in rows
+        ]
         for answer in answers:
             if answer.shape != shape and not answer.size == np.prod(shape) == 1:
                 raise ModelError(f"{place} must have shape {shape}, but has shape {answer.shape}")
@@ -120,7 +128,7 @@ class Derivatives:
             if not np.isfinite(expected).all():
                 continue
             error, size = np.abs(given - expected) * weights, np.abs(expected) * weights
-            if not np.all(error <= 1e-5 * size.max(axis=1, keepdims=True) + 1e-9 * size.max() + 1e-300):
+            if not np.all(error <= _OF_ROW * size.max(axis=1, keepdims=True) + _OF_MATRIX * size.max() + TINY):
                 i, j = np.unravel_index(np.argmax(error), error.shape)
                 raise ModelError(
                     f"{place} disagrees with the numerical derivative at x = {row[: len(self.scale)]}: entry "

@@ -16,6 +16,7 @@ from ..errors import ModelError
 from ..kernel.collocation import CHECKS, NODE_COUNT, NODES, SHIFT_COUNT
 from ..kernel.loading import entry_point
 from ..kernel.workspace import PIECE_HEADER, PIECE_SHARE, PIECE_START, PIECE_STEP, Status, SweepSpace
+from .along import clocks_along
 from .local import Derivatives
 
 # Of a piece, anywhere along it. Its end is far better unless the flow has a corner there, so the second tolerance
@@ -32,9 +33,9 @@ _WORK_PER_SLICE = 2e7  # in products, roughly: some tens of milliseconds, after 
 
 
 class Sweep:
-    """Carries `start`, of shape (N, columns), once round a closed track. `end` is what arrives.
+    """Carries deviations, as so many `columns` of a matrix, along a track and through its `saltations`.
 
-    A backward sweep goes from the end of the track to its start, with every matrix transposed, and is `dense`.
+    A backward sweep goes against the time, with every matrix transposed, and is `dense`.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Sweep:
         derivatives: Derivatives,
         track: Track,
         saltations: dict[int, Array],
-        start: Array,
+        columns: int,
         tolerance: float,
         backward: bool = False,
     ) -> None:
@@ -52,22 +53,26 @@ class Sweep:
         w.tolerance, w.is_backward, w.duration = tolerance, backward, math.inf
         w.is_thorough = tolerance == TOLERANCES[-1]
         w.noise, w.patience = _EXACT if self._system.is_traced else _DIFFERENCES
-        self._lay_out(derivatives, start)
-        order, count = w.jacobians.order, len(track.curve)
-        value = w.value.reshape(start.shape)
-        value[:] = start[order] / self._units
+        self._lay_out(derivatives, columns * self._system.size)
+        order = np.ix_(w.jacobians.order, w.jacobians.order)
         # Keyed by the step that follows; the junction at the track's start comes at the end of a lap.
-        jumps = {junction or count: matrix[np.ix_(order, order)] for junction, matrix in saltations.items()}
-        edges = sorted({0, count, *jumps}, reverse=backward)
+        self._jumps = {junction or len(track.curve): matrix[order] for junction, matrix in saltations.items()}
+
+    def carry(self, start: Array, low: int = 0, high: int | None = None) -> Array:
+        """What becomes of `start` over the steps from `low` up to `high`, and the junction that ends them."""
+        w, jumps, high = self._w, self._jumps, len(self._track.curve) if high is None else high
+        value, backward = w.value.reshape(start.shape), bool(w.is_backward)
+        value[:] = start[w.jacobians.order] / self._units
+        edges = sorted({low, high, *(junction for junction in jumps if low < junction < high)}, reverse=backward)
         for first, last in itertools.pairwise(edges):
             if backward and first in jumps:
                 value[:] = jumps[first].T @ (value * self._units) / self._units
             self._carry(first - backward, last - backward)
             if not backward and last in jumps:
                 value[:] = jumps[last] @ (value * self._units) / self._units
-        self.end = (value * self._units)[np.argsort(order)]
+        return (value * self._units)[np.argsort(w.jacobians.order)]
 
-    def _lay_out(self, derivatives: Derivatives, start: Array) -> None:
+    def _lay_out(self, derivatives: Derivatives, entries: int) -> None:
         w, track, system, points = self._w, self._track, self._system, NODE_COUNT + len(CHECKS)
         modes = np.unique(track.modes).tolist()
         for mode in modes:
@@ -95,8 +100,10 @@ class Sweep:
             system.latch_slots,
             system.rows(np.zeros((points, system.size))),
         )
-        w.value, w.solutions = np.zeros(start.size), np.zeros((SHIFT_COUNT, start.size), complex)
-        w.stages, w.residuals = np.zeros((2, NODE_COUNT, start.size))
+        ends = () if system.timing.is_stopped else (0.0, 1.0)
+        w.clocks = np.hstack([track.latches[:, :0], *(clocks_along(system, track, slice(None), end) for end in ends)])
+        w.value, w.solutions = np.zeros(entries), np.zeros((SHIFT_COUNT, entries), complex)
+        w.stages, w.residuals = np.zeros((2, NODE_COUNT, entries))
         w.log = np.empty((_LOG_ROWS if w.is_backward else 0, PIECE_HEADER + (1 + NODE_COUNT) * system.size))
 
     def _carry(self, first: int, stop: int) -> None:

@@ -1,7 +1,8 @@
 """Saltation matrices: how an event maps small deviations, the shift in its time included.
 
 C = DΦ (I - F⁻ nᵀ / n·F⁻) + F⁺ nᵀ / n·F⁻, with n the guard's gradient. Where surfaces hold the state, what they take up
-of a deviation is taken out on both sides.
+of a deviation is taken out on both sides. In a model that repeats in time, t and the clocks count as further
+variables here, which no deviation has a part in.
 """
 
 from typing import Any
@@ -12,6 +13,7 @@ from attrs import frozen
 from ..arrays import Array
 from ..engine.track import Track
 from ..errors import EventOrderError, GrazingError, ModelError
+from ..kernel.workspace import KICK
 from ..system.watchers import Kind, Watcher, are_held
 from .along import SLIGHT_JUMP, rows_along
 from .local import Derivatives
@@ -19,11 +21,16 @@ from .surfaces import has_corner, tangents
 
 _SETTLED = 1e-6  # relative: what a second settling may change, with derivatives taken by differences
 _LEAP = 1e-6  # of a variable's size: an event this far from the end of the last step came after a blow-up
+_INSTANT, _UNMOVED = 1e-9, 1e-8  # of the period and of the sizes: an orbit's own error could swap events so near
+_STEP_BACK = 1e-15  # of the sizes: a few roundings
+_PARALLEL = 1 - 1e-12  # the cosine between two normals to one surface, taken by differences
+_CONTINUOUS = 1e-13  # relative: rates on two sides that differ by rounding alone
+_SAME_STATE, _SAME_MATRIX = 1e-7, 1e-6  # relative, for two orders of events: as well as an orbit is known
 
 
 @frozen(eq=False)
 class _Crossing:
-    """One surface that was crossed, and all that fired because of it."""
+    """One surface that was crossed, and all that fired because of it. A forcing's kick is none of these."""
 
     normal: Array
     watchers: list[Watcher]
@@ -34,10 +41,8 @@ def saltations(derivatives: Derivatives, track: Track) -> dict[int, Array]:
     matrices = {}
     for junction in track.junctions.tolist():
         meeting = _Meeting(derivatives, track, [junction])
-        step = junction % len(track.curve)
-        matrices[step] = (
-            settling_at(derivatives, track, step, 0.0) @ meeting.replay(meeting.crossings)[0] @ meeting.settling
-        )
+        step, matrix = junction % len(track.curve), meeting.replay(meeting.crossings)[0]
+        matrices[step] = settling_at(derivatives, track, step, 0.0) @ matrix @ meeting.settling
     require_any_order(derivatives, track)
     return matrices
 
@@ -78,7 +83,7 @@ def _simultaneous(track: Track, scale: Array) -> list[list[int]]:
 
     def is_instant(step: int) -> bool:
         motion = np.abs(curve.at(step, 1.0) - curve.at(step, 0.0)) / scale
-        return bool(curve.widths[step] < 1e-9 * track.duration and motion.max() < 1e-8)
+        return bool(curve.widths[step] < _INSTANT * track.duration and motion.max() < _UNMOVED)
 
     groups: list[list[int]] = []
     for junction in junctions:
@@ -98,62 +103,68 @@ class _Meeting:
         self.derivatives, self.system, self.scale = derivatives, derivatives.system, derivatives.scale
         entries = np.concatenate([np.flatnonzero(track.events.steps == junction) for junction in junctions])
         self.mode = int(track.modes[junctions[0] - 1])
-        (self.row,) = self.system.rows(track.events.before[entries[:1]], track.latches[junctions[0] - 1])
-        (end,) = rows_along(self.system, track, junctions[0] - 1, 1.0)
-        has_leapt = np.any(np.abs(end - self.row)[: len(self.scale)] > _LEAP * self.scale)
-        flow = self.system.program.flows[self.mode]
-        if not (has_leapt or np.isfinite(flow.at(self.row)).all()):  # it ends at its guard
-            self.row[: self.system.size] -= (
-                1e-15 * self.scale * np.sign(track.curve.derivative().at(junctions[0] - 1, 1.0))
-            )
-        self.arriving = flow.at(end if has_leapt else self.row)
+        (end,), n = rows_along(self.system, track, junctions[0] - 1, 1.0), self.system.size
+        self.row = np.append(track.events.before[entries[0]], end[n:])
+        has_leapt = np.any(np.abs(end - self.row)[:n] > _LEAP * self.scale)
+        if not (has_leapt or np.isfinite(self.system.velocity(self.mode, self.row)).all()):  # it ends at its guard
+            self.row[:n] -= _STEP_BACK * self.scale * np.sign(track.curve.derivative().at(junctions[0] - 1, 1.0))
+        self.arriving = self.system.velocity(self.mode, end if has_leapt else self.row)
         self.settling = settling_at(derivatives, track, junctions[0] - 1, 1.0)
         self.final_latches = track.latches[junctions[-1] % len(track.curve)]
         self.crossings: list[_Crossing] = []
         for entry in entries:
+            if track.events.watchers[entry] == KICK:
+                self.row[:n] += track.events.after[entry] - track.events.before[entry]
+                self._add(np.zeros(n + 1), [])
+                continue
             watcher = self.system.watchers[track.events.watchers[entry]]
             if track.events.by_jump[entry] and self.crossings:
                 self.crossings[-1].watchers.append(watcher)
-                continue
-            normal = derivatives.of_level(watcher, self.row)
-            same = next((crossing for crossing in self.crossings if self._are_parallel(crossing.normal, normal)), None)
-            if same is None:
-                self.crossings.append(_Crossing(normal, [watcher]))
             else:
-                same.watchers.append(watcher)
+                self._add(derivatives.of_level(watcher, self.row), [watcher])
+        self._is_kicked = bool(np.any(track.events.watchers[entries] == KICK))
 
-    def _are_parallel(self, first: Array, second: Array) -> bool:
-        a, b = first * self.scale, second * self.scale
-        return bool(abs(a @ b) >= (1 - 1e-12) * np.linalg.norm(a) * np.linalg.norm(b))
+    def _add(self, normal: Array, watchers: list[Watcher]) -> None:
+        extent, n = self.derivatives.extent, self.system.size
+        if len(extent) > n and not normal[:n].any():  # it comes at a fixed time, by whichever clock
+            normal = np.eye(len(extent))[n]
+        for crossing in self.crossings:
+            a, b = crossing.normal * extent, normal * extent
+            if abs(a @ b) >= _PARALLEL * np.linalg.norm(a) * np.linalg.norm(b):
+                crossing.watchers.extend(watchers)
+                return
+        self.crossings.append(_Crossing(normal, watchers))
 
     def replay(self, crossings: list[_Crossing]) -> tuple[Array, int, Array]:
         """The saltation matrix, and the mode and state that are reached."""
-        system, n = self.system, self.system.size
-        mode, row, total = self.mode, self.row.copy(), np.eye(n)
+        system, derivatives, n = self.system, self.derivatives, self.system.size
+        mode, row, total = self.mode, self.row.copy(), np.eye(len(derivatives.extent))
         for position, crossing in enumerate(crossings):
-            if abs(crossing.normal @ (row[:n] - self.row[:n])) > 1e-7 * np.abs(crossing.normal) @ self.scale:
+            if abs(crossing.normal[:n] @ (row - self.row)[:n]) > _SAME_STATE * np.abs(crossing.normal[:n]) @ self.scale:
                 raise self._order_error()  # an earlier reset took the state off this surface
-            rates_before, jump = system.program.flows[mode].at(row) if position else self.arriving, np.eye(n)
+            rates_before, jump = system.velocity(mode, row) if position else self.arriving, np.eye(len(total))
             for watcher in crossing.watchers:
                 if watcher.kind == Kind.GUARD:
                     watcher = self._counterpart(watcher, mode)
-                    jump = self.derivatives.of_reset(watcher, row) @ jump
+                    jump = derivatives.of_reset(watcher, row) @ jump
                     if (reset := system.program.resets[watcher.transition]) is not None:
                         row[:n] = reset.at(row)
                     mode = system.target(watcher.transition)
                     if (constraint := system.program.constraints[mode]) is not None:
-                        jump = self.derivatives.of_constraint(mode, row[None])[0] @ jump
+                        jump = derivatives.of_jump(constraint, row) @ jump
                         row[:n] = constraint.at(row)
             waiting = [w.slot for later in crossings[position + 1 :] for w in later.watchers if w.slot >= 0]
             row[system.latch_slots] = self.final_latches
             row[waiting] = self.row[waiting]
-            rates_after = system.program.flows[mode].at(row)
-            total = self._matrix(crossing, jump, rates_before, rates_after) @ total
-        return total, mode, row[:n]
+            total = self._matrix(crossing, jump, rates_before, system.velocity(mode, row)) @ total
+        return total[:n, :n], mode, row[:n]
+
+    def _is_on_time(self, crossing: _Crossing) -> bool:
+        return len(crossing.normal) > self.system.size and not crossing.normal[: self.system.size].any()
 
     def _matrix(self, crossing: _Crossing, jump: Array, before: Array, after: Array) -> Array:
-        if np.all(np.abs(jump @ before - after) <= 1e-13 * np.abs(after)):
-            return jump  # the time of this event does not matter
+        if self._is_on_time(crossing) or np.all(np.abs(jump @ before - after) <= _CONTINUOUS * np.abs(after)):
+            return jump  # no deviation moves this event, or its time does not matter
         with np.errstate(all="ignore"):
             speed = crossing.normal @ before
             onto_surface = np.eye(len(before)) - np.outer(before, crossing.normal) / speed
@@ -177,19 +188,19 @@ class _Meeting:
         raise self._order_error()
 
     def require_no_corner(self) -> None:
-        program, scale = self.system.program, self.scale
-        for crossing in self.crossings:
+        program, scale, n = self.system.program, self.derivatives.extent, self.system.size
+        for crossing in (crossing for crossing in self.crossings if crossing.watchers):
             watcher, steepness = crossing.watchers[0], np.abs(crossing.normal) @ scale
             ends_a_slide = watcher.can_slide and are_held(self.row[watcher.slot])
             if not 0 < steepness < np.inf or watcher.mode != self.mode or ends_a_slide:
                 continue
-            along = tangents(crossing.normal, scale)
-            along = along @ self.settling.T  # what a surface takes up never comes here
+            along = np.diag(scale)[:n] if len(scale) > n else tangents(crossing.normal, scale)
+            along[:, :n] = along[:, :n] @ self.settling.T  # what a surface takes up never comes here
             onwards = np.sign(crossing.normal @ self.arriving) * scale * np.sign(crossing.normal)
             along -= np.outer(along @ crossing.normal, self.arriving) / (crossing.normal @ self.arriving or np.inf)
             parts: list[tuple[str, Any, Any]] = [("its surface", self.derivatives.level(watcher, self.row), steepness)]
             if watcher.kind == Kind.GUARD:
-                parts += [("its reset", program.resets[watcher.transition], scale)]
+                parts += [("its reset", program.resets[watcher.transition], self.scale)]
                 parts += [("its condition", program.conditions[watcher.transition], 1.0)]
             elif not self._changes_the_flow():
                 continue
@@ -204,23 +215,29 @@ class _Meeting:
     def _changes_the_flow(self) -> bool:
         row = self.row.copy()
         row[self.system.latch_slots] = self.final_latches
-        jump = (self.system.program.flows[self.mode].at(row) - self.arriving) / self.scale
-        return bool(np.abs(jump).max() > SLIGHT_JUMP * np.abs(self.arriving / self.scale).max())
+        jump = (self.system.velocity(self.mode, row) - self.arriving) / self.derivatives.extent
+        return bool(np.abs(jump).max() > SLIGHT_JUMP * np.abs(self.arriving / self.derivatives.extent).max())
 
     def require_any_order(self) -> None:
         crossings = self.crossings
         if len(crossings) < 2:
             return
+        if self._is_kicked:  # which cannot be played again
+            raise self._order_error()
         matrix, mode, x = self.replay(crossings)
         weights = self.scale / self.scale[:, None]
         for order in [crossings[::-1], *(crossings[k:] + crossings[:k] for k in range(1, len(crossings)))]:
             other_matrix, other_mode, other_x = self.replay(order)
-            is_same = np.abs((other_matrix - matrix) * weights).max() <= 1e-6 * max(1, np.abs(matrix * weights).max())
-            if not (is_same and other_mode == mode and np.all(np.abs(other_x - x) <= 1e-7 * self.scale)):
+            difference, size = np.abs((other_matrix - matrix) * weights).max(), np.abs(matrix * weights).max()
+            is_same = difference <= _SAME_MATRIX * max(1, size)
+            if not (is_same and other_mode == mode and np.all(np.abs(other_x - x) <= _SAME_STATE * self.scale)):
                 raise self._order_error()
 
     def _order_error(self) -> EventOrderError:
-        names = " and ".join(self.system.describe(crossing.watchers[0]) for crossing in self.crossings)
+        names = " and ".join(
+            self.system.describe(crossing.watchers[0]) if crossing.watchers else "a jump of the forcing"
+            for crossing in self.crossings
+        )
         return EventOrderError(
             f"{names} fire simultaneously {self.system.where(self.mode, self.row)}, and the derivative depends on "
             "their order, so it is one-sided. Move a parameter to set them apart, or analyse one unit alone."

@@ -1,6 +1,6 @@
 """The shape of a surface where its level does not show it, and the corners at which an event has no derivative."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -63,16 +63,16 @@ class Distance(Function):
         return np.where(is_near, low, np.nan)[:, None]
 
 
-def _ways_across(flow: Function, row: Array, scale: Array) -> Iterator[Array]:
+def _ways_across(velocity: Callable[[Array], Array], row: Array, scale: Array) -> Iterator[Array]:
     """Just any direction goes through a smooth surface. At a corner the motion's own may have to serve."""
     yield scale * np.cos(1 + np.arange(len(scale)))
-    rates = np.nan_to_num(flow.at(row))
+    rates = np.nan_to_num(velocity(row))
     yield rates / (np.abs(rates / scale).max() or 1.0)
 
 
-def with_slope(level: Function, row: Array, flow: Function, scale: Array) -> Function:
+def with_slope(level: Function, row: Array, velocity: Callable[[Array], Array], scale: Array) -> Function:
     """At a row on its surface: the level itself; or, if it is flat, steep or a step there, the distance from that."""
-    for way in _ways_across(flow, row, scale):
+    for way in _ways_across(velocity, row, scale):
         far_up, far_down, up, down = level(_moved(row, _PROBE * np.outer([1, -1, 0.1, -0.1], way)))[:, 0]
         if abs(np.sign(up) - np.sign(down)) > 0:
             break

@@ -15,6 +15,7 @@ _DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SEC
 _NEVER = -(2**40)  # as the group in which a guard last fired
 _CORNER_SAFETY = 30  # at a corner of the flow, a step's error can be this many times its estimate
 _TIGHTEST = 1e-14  # tolerance that the rounding in such an estimate allows
+_LONGEST_STEP = 0.3  # of the period in time: where the flow is flat, a step could else pass over whole periods
 _FIRST_PATIENCE = 8  # so that a short run, or a model that is hardly stiff, never sets implicit steps up
 
 
@@ -22,13 +23,16 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     n, width, watchers = system.size, len(system.program.inputs), len(system.watchers)
     most = max(watcher.column for watcher in system.watchers) + 1
     state, stepper, watch, logs, sampler = w.state, w.stepper, w.watch, w.logs, w.sampler
+    timing = system.timing
 
-    w.clock.epoch, w.clock.rate = system.frozen_time or 0.0, system.frozen_time is None
+    w.clock.epoch, w.clock.rate = (timing.onset, 0.0) if timing.is_stopped else (0.0, 1.0)
     state.x, state.low, state.high, state.magnitude, state.after = (zeros(n) for _ in range(5))
     state.inputs, state.spare = zeros(width), zeros(max(n, most))
     state.inputs[:] = system.program.inputs
 
     stepper.tolerance, stepper.max_step = tolerance, system.automaton.max_step
+    if timing.period:
+        stepper.max_step = min(stepper.max_step, _LONGEST_STEP * timing.period)
     if system.program.has_corners:
         stepper.has_corners, stepper.tolerance = True, max(tolerance / _CORNER_SAFETY, _TIGHTEST)
     stepper.x_new, stepper.rounding = zeros(n), zeros(n)
@@ -48,7 +52,7 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     slides.here, slides.trial, slides.nudged = zeros(rates), zeros(rates), zeros(2, rates)
     slides.inputs, slides.levels, slides.flows = zeros(width), zeros(2, most), zeros(4, n)
     watch.sunk = w.section.mode = NOTHING
-    w.section.point, w.section.normal, w.section.scale = np.zeros((3, n))
+    w.section.point, w.section.normal, w.section.scale, w.section.offset = (zeros(n) for _ in range(4))
     _fill_watchers(w, system, pointers)
     point_to_modes(w, system, pointers)
     _fill_forcings(w, system)
@@ -113,8 +117,7 @@ def _fill_forcings(w: Workspace, system: System) -> None:
     for k, (drive, clock, edges) in enumerate(zip(system.drives, system.clock_edges, system.stops, strict=True)):
         rows = slice(first, first + len(edges) - 1)
         drives[k]["clock"], drives[k]["first"], drives[k]["count"] = clock, first, len(edges) - 1
-        drives[k]["period"] = drive.period or edges[-1]
-        drives[k]["speed"] = edges[-1] / drive.period if drive.period else 1.0
+        drives[k]["period"], drives[k]["speed"] = drive.length, drive.speed
         pieces["start"][rows], pieces["end"][rows] = edges[:-1], edges[1:]
         for t, weights in impulses_of(drive.forcing, system.size):
             kicks[first + np.searchsorted(edges, t)] += drive.strength * weights

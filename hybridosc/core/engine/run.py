@@ -94,12 +94,19 @@ class Run:
             w.state.inputs[self.system.latch_slots], w.slides.is_any_held = latches, True
         if section is not None:
             w.section.mode, w.logs.keeps_sections = section.mode, keeps_sections
-            w.section.point[:], w.section.normal[:], w.section.scale[:] = section.point, section.normal, section.scale
+            w.section.point[:], w.section.scale[:] = section.point, section.scale
+            w.section.time, w.section.period = section.time, section.period
+            w.section.normal[:], symmetry = 0 if section.normal is None else section.normal, section.symmetry
+            w.section.shifts, w.section.pivots, w.section.turns = symmetry.shifts, symmetry.pivots, symmetry.turns
         self._step_rows: list[Array] = []
         self._event_rows: list[Array] = []
         self._headway = Headway(self.system, w)
         self._has_warned = False
         return self
+
+    def move(self, x: Array) -> None:
+        """Go on from another state."""
+        self._w.state.x[:], self._w.control.was_moved = x, True
 
     def stretch(self, period: float) -> None:
         """Give the first forcing a new period, from the next start on."""

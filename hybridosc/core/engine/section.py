@@ -4,21 +4,30 @@ import numpy as np
 from attrs import frozen
 
 from ..arrays import Array
+from ..system.symmetry import Symmetry
 
 
 @frozen(eq=False)
 class Section:
     """A plane in one mode, through `point`, that counts when crossed along `normal`.
 
-    Distances from the point are measured in units of `scale`. `latches` are those at the point, so that a start
-    near it can be put on the surfaces that it slides along.
+    Distances from the point are measured in units of `scale`, with the shifts of the `symmetry` taken out. `latches`
+    are those at the point, so that a start near it can be put on the surfaces that it slides along.
+
+    A model that repeats in time has no normal. Its section is crossed once in each `period`, counted from `time`.
     """
 
     mode: int
     point: Array
-    normal: Array
+    normal: Array | None
     scale: Array
     latches: Array
+    symmetry: Symmetry
+    time: float = 0.0
+    period: float = 0.0
+
+    def offset(self, x: Array) -> Array:
+        return self.symmetry.reduced(x - self.point)
 
     def distance(self, x: Array) -> Array:
-        return np.max(np.abs(x - self.point) / self.scale, axis=-1)
+        return np.max(np.abs(self.offset(x)) / self.scale, axis=-1)

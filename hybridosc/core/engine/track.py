@@ -1,7 +1,10 @@
 """What a run leaves behind, as arrays."""
 
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+
 import numpy as np
-from attrs import frozen
+from attrs import evolve, fields, frozen
 from numpy.polynomial import chebyshev
 
 from ..arrays import Array
@@ -37,6 +40,10 @@ class EventLog:
             after,
         )
 
+    @classmethod
+    def joined(cls, logs: Sequence["EventLog"]) -> "EventLog":
+        return cls(*(np.concatenate([getattr(log, field.name) for log in logs]) for field in fields(cls)))
+
     def __len__(self) -> int:
         return len(self.times)
 
@@ -47,19 +54,42 @@ class EventLog:
 
 @frozen(eq=False)
 class Track:
-    """A dense run: the state along each step, the mode and switches that held there, and the events."""
+    """A dense run: the state along each step, the mode and switches that held there, and the events.
+
+    `times` are those at which the steps began in the run. A track that has been cut and joined has its own in `curve`.
+    """
 
     curve: Curve
     modes: Array
     latches: Array
     events: EventLog
+    times: Array
 
     @classmethod
     def from_rows(cls, steps: Array, size: int, events: EventLog) -> "Track":
         split = steps.shape[1] - layout.TERMS * size
         powers = steps[:, split:].reshape(len(steps), layout.TERMS, size)
         curve = Curve(steps[:, layout.STEP_START], steps[:, layout.STEP_WIDTH], _TO_CHEBYSHEV @ powers)
-        return cls(curve, steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy(), events)
+        modes, latches = steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy()
+        return cls(curve, modes, latches, events, curve.starts)
+
+    @classmethod
+    def joined(cls, tracks: Sequence["Track"]) -> "Track":
+        """End to end, from time 0."""
+        began = np.cumsum([0, *(track.duration for track in tracks)])
+        counts = np.cumsum([0, *(len(track.curve) for track in tracks)])
+
+        def whole(name: str) -> Array:
+            return np.concatenate([attrgetter(name)(track) for track in tracks])
+
+        def offsets(lengths: Iterable[int]) -> Array:
+            return np.repeat(began[:-1] - [track.curve.starts[0] for track in tracks], list(lengths))
+
+        starts = np.maximum.accumulate(whole("curve.starts") + offsets(len(track.curve) for track in tracks))
+        curve = Curve(starts, whole("curve.widths"), whole("curve.coefficients"))
+        events, sizes = EventLog.joined([track.events for track in tracks]), [len(track.events) for track in tracks]
+        events = evolve(events, times=events.times + offsets(sizes), steps=events.steps + np.repeat(counts[:-1], sizes))
+        return cls(curve, whole("modes"), whole("latches"), events, whole("times"))
 
     @property
     def duration(self) -> float:

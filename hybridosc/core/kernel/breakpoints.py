@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import EPSILON
+from ..model.forcing import INSET, JUST_AFTER_ZERO
 from .compiler import inlined, native
 from .firing import jump, mark_jumped_over
 from .holding import constrain, take_up_push
 from .workspace import KICK, Workspace
-
-# A forcing's clock is held this far inside its piece, so that the user's own rounding cannot put it outside.
-_INSET = 4 * EPSILON
-_JUST_AFTER_ZERO = 1e-150  # its square is still a number
 
 
 @inlined
@@ -31,8 +27,8 @@ def enter_piece(w: Workspace, k: int) -> None:
     drive.cycle_start = drive.cycle * drive.period if drive.cycle else 0.0
     is_last = drive.piece == drive.count - 1
     drive.next_stop = (drive.cycle + 1) * drive.period if is_last else drive.cycle_start + piece.end / drive.speed
-    drive.low = piece.start * (1 + _INSET) + _JUST_AFTER_ZERO * min(piece.end, 1.0)
-    drive.high = piece.end * (1 - _INSET)
+    drive.low = piece.start * (1 + INSET) + JUST_AFTER_ZERO * min(piece.end, 1.0)
+    drive.high = piece.end * (1 - INSET)
 
 
 @native

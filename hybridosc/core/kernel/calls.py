@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..system.watchers import Kind
 from .access import call_address
 from .compiler import inlined, native
+from .section import height_above_section
 from .workspace import Workspace
 
 NUDGE = 1e-8  # relative: far above rounding, and small enough for the change that it makes to be linear
@@ -17,6 +18,7 @@ LEAST_SIZE = 1e-80  # of a variable that has never moved: nothing in any units, 
 JUST_CROSSED = 4  # blurs: how far from its surface a level may be found as it fires
 _MOMENT = 1e-7  # of the time in which a variable changes by its size: well above a blur, and still a straight line
 _MOMENT_OF_STEP = 1e-4  # the same in terms of the step
+_MOMENT_OF_TIME = 100 * ROUNDING  # of t, at least: late in a run, a level that moves with t has a wide blur
 # Unrelated multipliers, so that a level like x - y does not hide its slope from a nudge.
 _JITTER = np.random.default_rng(1).uniform(0.5, 1, (2, 64)) * np.array([np.ones(64), (-1.0) ** np.arange(64)])
 
@@ -70,10 +72,7 @@ def levels(w: Workspace, out: Array) -> None:
     if mode.count:
         call(w, mode.levels, mode.levels_data, out)
     if w.section.mode == w.state.mode:
-        height = 0.0
-        for i in range(len(w.state.x)):
-            height += w.section.normal[i] * (w.state.inputs[i] - w.section.point[i])
-        out[mode.count] = height
+        out[mode.count] = height_above_section(w)
 
 
 @native
@@ -119,7 +118,7 @@ def timescale(w: Workspace) -> float:
 def moment_ahead(w: Workspace) -> float:
     """A time in which the state moves a little along the present rates."""
     moment = min(_MOMENT * timescale(w), _MOMENT_OF_STEP * w.stepper.h if w.stepper.h > 0 else math.inf)
-    return moment if moment < math.inf else 0.0
+    return max(moment if moment < math.inf else 0.0, _MOMENT_OF_TIME * abs(w.clock.t))
 
 
 @native

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.integrate import DOP853
 
-from ..arrays import EPSILON
+from ..arrays import EPSILON, TINY
 from .calls import NUDGE, call, copy, flow, jitter, levels, load_state, set_time
 from .compiler import inlined, native
-from .steps import TINY, allowed_error, largest_magnitude
+from .steps import allowed_error, largest_magnitude
 from .workspace import END, STAGES, TERMS, Workspace
 
 FIRST_LEVEL_STAGE = 4  # the stages before it are too rough to say anything of the levels

@@ -12,6 +12,7 @@ from .calls import call, copy, gauge_levels, is_enabled, levels_at, load_state, 
 from .compiler import native
 from .holding import constrain, holds, take_up_push
 from .sampling import sample_firing
+from .section import distance_from_section
 from .sinking import note_sinking
 from .watching import resume
 from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
@@ -121,10 +122,7 @@ def _pass_switches(w: Workspace) -> None:
         watcher.is_triggered = True
         if watcher.kind == Kind.SECTION:
             jump(w, k, np.bool_(False), w.state.x, w.logs.keeps_sections)
-            distance = 0.0
-            for i in range(len(w.state.x)):
-                distance = max(distance, abs(w.state.x[i] - w.section.point[i]) / w.section.scale[i])
-            if w.clock.t >= w.section.after and distance <= w.section.radius:
+            if w.clock.t >= w.section.after and distance_from_section(w) <= w.section.radius:
                 w.section.hits_left -= 1
                 if w.section.hits_left == 0:
                     w.control.status = Status.AT_SECTION

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import EPSILON, Array
+from ..arrays import EPSILON, TINY, Array
 from .access import call_address
 from .band import factorise, gather, solve
 from .calls import flow, jitter, load_state, set_time
@@ -22,7 +22,7 @@ from .collocation import (
     TO_SHIFTS,
 )
 from .compiler import index, inlined, native
-from .steps import TINY, accept, allowed_error, factor_for, largest_magnitude, reject
+from .steps import accept, allowed_error, factor_for, largest_magnitude, reject
 from .workspace import END, TERMS, Workspace
 
 _MOST_ITERATIONS = 10  # beyond them a shorter step is cheaper

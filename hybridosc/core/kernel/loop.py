@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import EPSILON
+from ..arrays import EPSILON, TINY
 from .access import call_address
 from .breakpoints import find_pieces, next_stop, pass_breakpoints
 from .calls import ROUNDING, copy, gauge_levels, levels, set_time, watched
@@ -17,7 +17,7 @@ from .holding import settle
 from .leaps import leap, no_time
 from .sampling import is_sampler_full, sample_step
 from .sinking import note_sinking
-from .steps import LEAST_FACTOR, TINY, accept, factor_for, load_fraction, reject
+from .steps import LEAST_FACTOR, accept, factor_for, load_fraction, reject
 from .watching import resume
 from .workspace import END, NOTHING, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
@@ -92,7 +92,7 @@ def _start(w: Workspace) -> None:
     find_pieces(w)
     if w.slides.is_any_held and not w.watch.modes[w.state.mode].retraction:
         call_address(w.slides.allow, (w,))
-    is_on_section = w.section.mode == w.state.mode
+    is_on_section = w.section.mode == w.state.mode and (w.clock.t == w.section.time or not w.section.period)
     for i in range(len(w.state.x)):
         is_on_section = is_on_section and w.state.x[i] == w.section.point[i]
     settle(w, w.state.x)

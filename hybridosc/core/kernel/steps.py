@@ -2,12 +2,12 @@
 
 import math
 
+from ..arrays import TINY
 from .calls import set_time
 from .compiler import inlined
 from .workspace import TERMS, Workspace
 
 LEAST_FACTOR = 0.2  # by which one rejection shortens a step
-TINY = 1e-300  # about the least float that has all its digits
 _MOST_GAIN = 1e3  # of the largest size so far, that an error is measured by: an event may cut the step short
 
 _SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected

@@ -86,6 +86,9 @@ def _take_jacobians(w: SweepSpace, share: float) -> bool:
             for term in range(TERMS - 1, 0, -1):
                 latest, previous = w.coefficients[step, term * size + i] + 2 * u * latest - previous, latest
             w.rows[point, i] = w.coefficients[step, i] + u * latest - previous
+        count = w.clocks.shape[1] // 2
+        for k in range(count):
+            w.rows[point, size + k] = w.clocks[step, k] + (u + 1) / 2 * (w.clocks[step, count + k] - w.clocks[step, k])
         for k in range(len(w.latch_slots)):
             w.rows[point, w.latch_slots[k]] = w.latches[step, k]
     function = jacobians.modes[w.modes[step]]

@@ -261,6 +261,12 @@ class Section(Struct):
     point: Vector
     normal: Vector
     scale: Vector  # the units of distance
+    period: float  # if not 0, there is no plane: the section is crossed once in each such period,
+    time: float  # from this time on
+    shifts: Matrix  # these three are those of a `Symmetry`
+    pivots: Indices
+    turns: Vector
+    offset: Vector  # of a state from the point, without those shifts
 
 
 class Forcings(Struct):
@@ -365,6 +371,7 @@ class SweepSpace(Struct):
     coefficients: Matrix  # (steps, TERMS · N), of Chebyshev polynomials
     latches: Matrix  # (steps, switches)
     latch_slots: Indices
+    clocks: Matrix  # (steps, 2 · inputs that follow x): t and the clocks at each step's start, and at its end
     rows: Matrix  # (points, inputs)
     weights: Vector  # by entry of the Jacobian, to divide the units out
     value: Vector  # (N · columns), with the variables in the band's order

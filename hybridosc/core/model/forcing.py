@@ -11,8 +11,12 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, positive
+from ..arrays import EPSILON, Array, positive
 from ..errors import ModelError, SettingError
+
+# A forcing's clock is held this far inside its piece, so that the user's own rounding cannot put it outside.
+INSET = 4 * EPSILON
+JUST_AFTER_ZERO = 1e-150  # its square is still a number
 
 
 class Forcing(ABC):
@@ -93,6 +97,16 @@ class Drive:
     strength: float
     period: float | None
 
+    @property
+    def length(self) -> float:
+        """Of one repeat on the model's clock; infinite if there is none."""
+        return float(self.period or self.forcing.period or math.inf)
+
+    @property
+    def speed(self) -> float:
+        """Of the forcing's own time."""
+        return period_of(self.forcing) / self.period if self.period else 1.0
+
 
 class StateWasRead(Exception):
     """A forcing looked at a mode or a state that was withheld to learn whether it would."""
@@ -110,9 +124,12 @@ class _UnreadableNumber:
     __eq__ = __ne__ = __hash__ = __bool__ = __float__ = _refuse
 
 
+UNREADABLE_NUMBER = _UnreadableNumber()
+
+
 def unreadable_state(size: int) -> Array:
     """A state that has a length, and fails on any use of its values."""
-    return np.full(size, _UnreadableNumber(), dtype=object)
+    return np.full(size, UNREADABLE_NUMBER, dtype=object)
 
 
 def period_of(forcing: Forcing) -> float:

@@ -1,8 +1,8 @@
 """Two oscillators and their coupling, as one automaton."""
 
-import inspect
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, finite, finite_array
 from ..errors import ModelError
 from .automaton import Automaton, State, Transition, drives_of
-from .parts import Guard, Mode, Part, Reset
+from .parts import Guard, Mode, Reset
+from .timed import Timed, required_arguments
 
 
 def _kick(values: ArrayLike) -> Array:
@@ -34,11 +35,7 @@ Coupling: TypeAlias = Callable[..., ArrayLike] | Pulse
 
 def with_modes(coupling: Callable[..., ArrayLike]) -> Callable[[str, Array, str, Array], ArrayLike]:
     """The coupling in its form of four arguments. If two of its own have "mode" in their names, they get the modes."""
-    try:
-        parameters = inspect.signature(coupling).parameters.values()
-    except (TypeError, ValueError):  # compiled functions may have no signature
-        parameters = {}.values()
-    required = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    required = required_arguments(coupling)
     if len(required) != 4:
         return lambda _, x, __, other: coupling(x, other)
     is_mode = ["mode" in name.lower() for name in required]
@@ -76,71 +73,85 @@ class _Unit:
     coupling: Callable[[str, Array, str, Array], ArrayLike] | None
     strength: float
 
-    def evaluate(self, part: Part, t: Any, x: Array) -> Any:
-        return part._at_time(t, x[self.own].copy())
+    def evaluate(self, method: Timed, t: Any, x: Array) -> Any:
+        return method(t, x[self.own].copy())
 
 
-@frozen(eq=False)
+def _made_of(function: Callable[[Any, Array], Any], *methods: Timed | None) -> Timed:
+    """A method of the pair reads the time if one of the units' does."""
+    return Timed(function, 0, any(method is not None and method.reads_time for method in methods))
+
+
 class _PairMode(Mode):
-    units: tuple[_Unit, ...]
-    modes: tuple[Mode, ...]
-    names: tuple[str, ...]
-    _reads_time: bool
+    def __init__(self, units: tuple[_Unit, ...], modes: tuple[Mode, ...], names: tuple[str, ...]) -> None:
+        self._units, self._modes, self._names = units, modes, names
+        self._flows = [mode._timed("flow") for mode in modes]
+        self._constraints = [mode._timed("constrain") for mode in modes]
 
-    def _at_time(self, t: Any, x: Array) -> ArrayLike:
+    def _timed(self, method: str) -> Timed:
+        if method == "constrain":
+            return _made_of(self._constrain, *self._constraints)
+        return _made_of(self._flow, *self._flows)
+
+    def _flow(self, t: Any, x: Array) -> ArrayLike:
         rates: list[Any] = []
-        for unit, mode, name, other_name in zip(self.units, self.modes, self.names, self.names[::-1], strict=True):
-            own = np.ravel(unit.evaluate(mode, t, x))
+        for unit, flow, name, other_name in zip(self._units, self._flows, self._names, self._names[::-1], strict=True):
+            own = np.ravel(unit.evaluate(flow, t, x))
             if unit.coupling is not None:
                 push = unit.coupling(name, x[unit.own].copy(), other_name, x[unit.other].copy())
                 own = own + unit.strength * np.asarray(push)
             rates.extend(own)
         return rates
 
+    def _constrain(self, t: Any, x: Array) -> ArrayLike:
+        halves = [unit.evaluate(method, t, x) for unit, method in zip(self._units, self._constraints, strict=True)]
+        return [value for half in halves for value in np.ravel(half)]
+
     def flow(self, x: Array) -> ArrayLike:
-        return self._at_time(0.0, x)
+        return self._flow(0.0, x)
 
     def constrain(self, x: Array) -> ArrayLike:
-        halves = [mode.constrain(x[unit.own].copy()) for unit, mode in zip(self.units, self.modes, strict=True)]
-        return [value for half in halves for value in np.ravel(half)]
+        return self._constrain(0.0, x)
 
     @property
     def _is_constrained(self) -> bool:
-        return any(mode._is_constrained for mode in self.modes)
+        return any(mode._is_constrained for mode in self._modes)
 
     @property
     def _uncoupled(self) -> Mode:  # type: ignore[override]
-        units = tuple(evolve(unit, coupling=None) for unit in self.units)
-        return _PairMode(units, tuple(mode._uncoupled or mode for mode in self.modes), self.names, self._reads_time)
+        units = tuple(evolve(unit, coupling=None) for unit in self._units)
+        return _PairMode(units, tuple(mode._uncoupled or mode for mode in self._modes), self._names)
 
 
 class _UnitGuard(Guard):
     """A guard of one oscillator of a pair. It fires too when the other's pulse throws the state across it."""
 
     def __init__(self, unit: int, place: _Unit, guard: Guard) -> None:
-        self._unit_number, self._place, self._guard = unit, place, guard
+        self._unit_number, self._place = unit, place
         self.direction, self.catches_jumps = guard.direction, guard.catches_jumps
-        self._reads_time = guard._reads_time
+        self._own = {method: guard._timed(method) for method in ("level", "enabled")}
 
-    def _at_time(self, t: Any, x: Array) -> float:
-        return self._place.evaluate(self._guard, t, x)
+    def _timed(self, method: str) -> Timed:
+        return _made_of(partial(self._place.evaluate, self._own[method]), self._own[method])
 
     def level(self, x: Array) -> float:
-        return self._at_time(0.0, x)
+        return self._place.evaluate(self._own["level"], 0.0, x)
 
     def enabled(self, x: Array) -> bool:
-        return self._guard.enabled(x[self._place.own])
+        return self._place.evaluate(self._own["enabled"], 0.0, x)
 
 
 @frozen(eq=False)
 class _UnitReset(Reset):
     place: _Unit
-    reset: Reset | None
+    reset: Timed | None
     kick: Array | float
-    _reads_time: bool
     _sends_pulse: bool
 
-    def _at_time(self, t: Any, x: Array) -> ArrayLike:
+    def _timed(self, method: str) -> Timed:
+        return _made_of(self._apply, self.reset)
+
+    def _apply(self, t: Any, x: Array) -> ArrayLike:
         after = x.copy()
         if self.reset is not None:
             after[self.place.own] = list(np.ravel(self.place.evaluate(self.reset, t, x)))
@@ -148,7 +159,7 @@ class _UnitReset(Reset):
         return after
 
     def apply(self, x: Array) -> ArrayLike:
-        return self._at_time(0.0, x)
+        return self._apply(0.0, x)
 
 
 def mode_name(first: str, second: str) -> str:
@@ -173,14 +184,14 @@ def coupled_pair(
     modes, transitions = {}, []
     for names in itertools.product(first.modes, second.modes):
         flows = (first.modes[names[0]], second.modes[names[1]])
-        modes[mode_name(*names)] = _PairMode(units, flows, names, any(flow._reads_time for flow in flows))
+        modes[mode_name(*names)] = _PairMode(units, flows, names)
     for unit, model in enumerate(models):
         sent = couplings[1 - unit]
         for index, transition in enumerate(model.transitions):
             guard = _UnitGuard(unit, units[unit], transition.guard)
             kick = strength * sent.kick if isinstance(sent, Pulse) and sent.transition == index else 0.0
-            reads_time = transition.reset is not None and transition.reset._reads_time
-            reset = _UnitReset(units[unit], transition.reset, kick, reads_time, bool(np.any(kick)))
+            own_reset = None if transition.reset is None else transition.reset._timed("apply")
+            reset = _UnitReset(units[unit], own_reset, kick, bool(np.any(kick)))
             for other in models[1 - unit].modes:
                 source, target = (
                     mode_name(*(own, other)[:: 1 - 2 * unit]) for own in (transition.source, transition.target)

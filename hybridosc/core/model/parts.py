@@ -2,28 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from .timed import Timed
 
 
-class Part(ABC):
-    """What the engine asks of every part: its main method at a time, and whether the time matters to it."""
+class Part(ABC):  # noqa: B024
+    """Any method of a part may take the time too: as (t, x), or as (x, t) if the second is named t or time."""
 
-    _reads_time: bool = False
-
-    @abstractmethod
-    def _at_time(self, t: Any, x: Array) -> Any: ...
+    def _timed(self, method: str) -> Timed:
+        """How the engine calls a method."""
+        return Timed.of(getattr(self, method))
 
 
 class Mode(Part):
     """Smooth motion, dx/dt = F(x).
 
     A subclass writes `flow`. It must be pure: the same `x` gives the same answer. `constrain` and `jacobian` are
-    optional.
+    optional. Each may take the time, as in `def flow(self, t, x)`.
     """
 
     _uncoupled: "Mode | None" = None  # of a joined model: the same mode, with no oscillator pushing another
@@ -47,16 +46,13 @@ class Mode(Part):
         """Optional: dF_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
         raise NotImplementedError
 
-    def _at_time(self, t: Any, x: Array) -> Any:
-        return self.flow(x)
-
 
 class Guard(Part):
     """A surface L(x) = 0 on which a transition fires.
 
     A subclass writes `level`, and may set `direction`: +1 fires where L rises through zero, -1 where it
     falls, 0 at either. With `catches_jumps`, it also fires when another transition's reset throws the
-    state across it. `enabled` and `gradient` are optional.
+    state across it. `enabled` and `gradient` are optional. Each may take the time, as in `def level(self, t, x)`.
     """
 
     direction: int = 0
@@ -75,14 +71,11 @@ class Guard(Part):
         """Optional: dL/dx, of shape (N,). Worked out for you unless you override it."""
         raise NotImplementedError
 
-    def _at_time(self, t: Any, x: Array) -> Any:
-        return self.level(x)
-
 
 class Reset(Part):
     """A jump of the state, x -> Φ(x). It need not be invertible.
 
-    A subclass writes `apply`. `jacobian` is optional.
+    A subclass writes `apply`. `jacobian` is optional. Each may take the time, as in `def apply(self, t, x)`.
     """
 
     _sends_pulse: bool = False  # to another oscillator of a joined model
@@ -95,16 +88,16 @@ class Reset(Part):
         """Optional: dΦ_i/dx_j, of shape (N, N). Worked out for you unless you override it."""
         raise NotImplementedError
 
-    def _at_time(self, t: Any, x: Array) -> Any:
-        return self.apply(x)
-
 
 @frozen
 class FunctionMode(Mode):
-    """A mode from a plain function `x -> dx/dt`. `constrain` is one that puts `x` back on the mode's surface."""
+    """A mode from a plain function of `x`, or of `(t, x)`, that gives dx/dt.
 
-    function: Callable[[Array], ArrayLike]
-    _constraint: Callable[[Array], ArrayLike] | None = field(default=None, alias="constrain", kw_only=True)
+    `constrain` is one that puts `x` back on the mode's surface.
+    """
+
+    function: Callable[..., ArrayLike]
+    _constraint: Callable[..., ArrayLike] | None = field(default=None, alias="constrain", kw_only=True)
 
     def flow(self, x: Array) -> ArrayLike:
         return self.function(x)
@@ -116,14 +109,17 @@ class FunctionMode(Mode):
     def _is_constrained(self) -> bool:
         return self._constraint is not None or overrides(self, FunctionMode, "constrain")
 
+    def _timed(self, method: str) -> Timed:
+        return _given_or_own(self, FunctionMode, method, flow=self.function, constrain=self._constraint)
+
 
 @frozen
 class FunctionGuard(Guard):
-    """A guard from a plain function `x -> L`, enabled where `when(x)` is true."""
+    """A guard from a plain function of `x`, or of `(t, x)`, that gives L. It is enabled where `when` is true."""
 
-    function: Callable[[Array], float]
+    function: Callable[..., float]
     direction: int = 0
-    when: Callable[[Array], bool] | None = None
+    when: Callable[..., bool] | None = None
     catches_jumps: bool = False
 
     def level(self, x: Array) -> float:
@@ -132,15 +128,26 @@ class FunctionGuard(Guard):
     def enabled(self, x: Array) -> bool:
         return True if self.when is None else self.when(x)
 
+    def _timed(self, method: str) -> Timed:
+        return _given_or_own(self, FunctionGuard, method, level=self.function, enabled=self.when)
+
 
 @frozen
 class FunctionReset(Reset):
-    """A reset from a plain function `x -> x after the jump`."""
+    """A reset from a plain function of `x`, or of `(t, x)`, that gives x after the jump."""
 
-    function: Callable[[Array], ArrayLike]
+    function: Callable[..., ArrayLike]
 
     def apply(self, x: Array) -> ArrayLike:
         return self.function(x)
+
+    def _timed(self, method: str) -> Timed:
+        return _given_or_own(self, FunctionReset, method, apply=self.function)
+
+
+def _given_or_own(part: Part, base: type, method: str, **given: Callable[..., object] | None) -> Timed:
+    function = given.get(method)
+    return Timed.of(getattr(part, method) if function is None or overrides(part, base, method) else function)
 
 
 def overrides(part: object, base: type, method: str) -> bool:

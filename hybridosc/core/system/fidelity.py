@@ -29,7 +29,7 @@ def falling_back(work: Callable[[System], Outcome], system: System) -> Outcome:
         if system.engine == "native":
             raise
         reason = f"the model cannot be traced: {mismatch.args[0]}"
-    return work(System(system.automaton, system.engine, system.start, system.frozen_time, reason))
+    return work(System(system.automaton, system.engine, system.start, system.timing, reason))
 
 
 def require_faithful(system: System, modes: Array, rows: Array, transitions: Array) -> None:

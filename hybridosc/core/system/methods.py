@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..errors import ModelError
 from ..model.automaton import Automaton, describe_transition, drives_of
 from ..model.parts import FunctionGuard, Guard, overrides
+from ..model.timed import Timed
 from ..tracing.values import Traced, choose, is_boolean
 
 Method = Callable[[Array], Array]
@@ -27,11 +28,15 @@ class Methods:
 
     `flows`, `levels` and `constraints` go by mode; `conditions` and `resets` by transition, with None where there
     is none. So do the `uncoupled` flows of a joined model.
-    They call `seen(part)` in place of each part, which is how tracing puts its copies in.
+    They call `seen(function)` in place of each of the user's, which is how tracing puts its copies in.
+    With a `frame`, as in `Timing`, they are those of x - frame · t. `timed` lists the user's that take the time.
     """
 
-    def __init__(self, automaton: Automaton, seen: Callable[[Any], Any] = lambda part: part) -> None:
-        self.automaton, self._seen = automaton, seen
+    def __init__(
+        self, automaton: Automaton, frame: Array | None = None, seen: Callable[[Any], Any] = lambda part: part
+    ) -> None:
+        self.automaton, self._frame, self._seen = automaton, frame, seen
+        self.timed: list[tuple[str, Timed]] = []
         self.size = len(automaton.variables)
         self.exits = [
             [index for index, transition in enumerate(automaton.transitions) if transition.source == name]
@@ -55,11 +60,21 @@ class Methods:
     def _bind(self, part: Any, method: str, size: int, place: str) -> Method:
         n, place = self.size, f"{type(part).__name__}.{method} of {place}"
         check = checked_level if method == "level" else checked
-        if part._reads_time and method not in ("enabled", "constrain"):
-            timed = self._seen(part)._at_time
-            return lambda row: check(timed(row[n], row[:n].copy()), size, place)
-        call = getattr(self._seen(part), method)
-        return lambda row: check(call(row[:n].copy()), size, place)
+        timed, frame = part._timed(method), self._frame
+        if timed.reads_time:
+            self.timed.append((method, timed))
+        if timed.place is None and frame is None:
+            call = self._seen(timed.function)
+            return lambda row: check(call(row[:n].copy()), size, place)
+        call = self._seen(timed)
+        if frame is None:
+            return lambda row: check(call(row[n] if timed.reads_time else 0.0, row[:n].copy()), size, place)
+
+        def framed(row: Array) -> Array:
+            answer = check(call(row[n], row[:n] + frame * row[n]), size, place)
+            return answer if method in ("level", "enabled") else answer - frame * (1 if method == "flow" else row[n])
+
+        return framed
 
     def _flow(self, name: str) -> Method:
         n, drives = self.size, drives_of(self.automaton)

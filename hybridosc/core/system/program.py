@@ -67,7 +67,8 @@ def plain_program(methods: Methods, inputs: Array) -> Program:
         return method and PlainFunction(method, size)
 
     pairs = list(zip(methods.flows, methods.constraints, strict=True))
-    flows = [plain(_kept_to(constraint, flow) if constraint else flow) for flow, constraint in pairs]
+    moves = any(method == "constrain" for method, _ in methods.timed)
+    flows = [plain(_kept_to(constraint, flow, moves) if constraint else flow) for flow, constraint in pairs]
     return Program(
         flows,
         [plain(levels, len(exits)) for levels, exits in zip(methods.levels, methods.exits, strict=True)],
@@ -80,18 +81,21 @@ def plain_program(methods: Methods, inputs: Array) -> Program:
     )
 
 
-def _kept_to(constraint: Method, flow: Method) -> Method:
-    """What the constraint leaves of the flow. That is exact for a variable that it pins, or leaves alone."""
+def _kept_to(constraint: Method, flow: Method, moves: bool) -> Method:
+    """What the constraint, which perhaps `moves`, leaves of the flow. That is exact for a variable that it pins."""
 
     def kept(row: Array) -> Array:
         rates = flow(row)
         x, speed = row[: len(rates)], np.abs(rates).max()
-        if not 0 < speed < np.inf:
+        if not (0 < speed < np.inf or (moves and speed == 0)):
             return rates
+        speed = speed or 1.0
         size = max(np.abs(x) @ np.abs(rates) / speed, _LEAST_SIZE * np.abs(x).max()) or 1.0
         moment = _STEP * size / speed
-        points = x + moment * np.outer([1, -1, 2, -2], rates)
-        ahead, behind, far_ahead, far_behind = moved = np.array([constraint(point) for point in points])
+        moment = min(moment, _STEP) if moves else moment
+        rows = np.append(x, row[len(x)]) + moment * np.outer([1, -1, 2, -2], np.append(rates, 1))
+        points = rows[:, :-1]
+        ahead, behind, far_ahead, far_behind = moved = np.array([constraint(point) for point in rows])
         if np.abs(far_ahead - ahead - behind + far_behind).max() > _CORNER * moment * speed:
             raise ModelError(
                 f"`constrain` has a corner at x = {x}, as a one-sided bound has, and the Python engine cannot follow "

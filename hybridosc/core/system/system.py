@@ -12,13 +12,14 @@ from ..arrays import Array
 from ..compiling.directions import rounding_of
 from ..errors import ModelError, SettingError, unknown_name
 from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of
-from ..model.forcing import edges_of
+from ..model.forcing import INSET, JUST_AFTER_ZERO, edges_of
 from ..tracing.tape import Untraceable
 from .functions import Function, TracedFunction
 from .methods import Methods
 from .peaks import may_have_pulses, peak_times
 from .probes import probe_states, quietly, unchanged
 from .program import Program, plain_program
+from .timing import AS_WRITTEN, Timing
 from .traced import traced_program
 from .watchers import Kind, Surface, Watcher, identify_surfaces
 
@@ -41,7 +42,7 @@ class System:
         automaton: Automaton,
         engine: Engine = "auto",
         start: State | None = None,
-        frozen_time: float | None = None,
+        timing: Timing = AS_WRITTEN,
         untraced_because: str = "",
     ) -> None:
         if engine not in get_args(Engine):
@@ -53,10 +54,10 @@ class System:
         self.mode_names = list(automaton.modes)
         self.drives = drives_of(automaton)
         self.clock_edges = {self.size + 1 + k: edges_of(drive.forcing) for k, drive in enumerate(self.drives)}
-        self.frozen_time = frozen_time
-        self.methods = Methods(automaton)
+        self.timing = timing
+        self.methods = Methods(automaton, timing.frame)
         strengths = [drive.strength for drive in self.drives]
-        inputs = np.array([0.0] * (self.size + 1 + len(strengths)) + strengths + [1.0] * len(strengths))
+        inputs = np.array([0.0] * (self.size + 1 + len(strengths)) + strengths + [d.speed for d in self.drives])
         self.program = self.plain = plain_program(self.methods, inputs)
         self._roundings: dict[Function, Function] = {}
         self._probes = probe_states(self.start.x)
@@ -81,13 +82,13 @@ class System:
 
     @cached_property
     def transition_of(self) -> Array:
-        """By watcher: the index of its transition, or -1 if it is no guard."""
-        return np.array([watcher.transition for watcher in self.watchers], dtype=np.int32)
+        """By watcher: the index of its transition, or -1 if it is no guard. The last entry is for a forcing's kick."""
+        return np.array([*(watcher.transition for watcher in self.watchers), -1], dtype=np.int32)
 
     @cached_property
     def is_section(self) -> Array:
-        """By watcher."""
-        return np.array([watcher.kind == Kind.SECTION for watcher in self.watchers])
+        """By watcher, and last for a forcing's kick."""
+        return np.array([*(watcher.kind == Kind.SECTION for watcher in self.watchers), False])
 
     @cached_property
     def latch_slots(self) -> Array:
@@ -149,20 +150,37 @@ class System:
     def where(self, mode: int, x: Array) -> str:
         return f"in mode {self.mode_names[mode]!r} at {describe_state(self.automaton, x)}"
 
-    def frozen_at(self, time: float) -> "System":
-        """This system with its clock stopped, for a model whose dependence on time is over."""
-        frozen = object.__new__(System)  # copy.copy would go by `__reduce__`, and trace anew
-        vars(frozen).update(vars(self), frozen_time=time)
-        return frozen
+    def retimed(self, timing: Timing) -> "System":
+        """This system, once it is known how it depends on the time."""
+        if timing.frame is not None:
+            return System(self.automaton, self.engine, self.start, timing, self.untraced_because)
+        same = object.__new__(System)  # copy.copy would go by `__reduce__`, and trace anew
+        vars(same).update(vars(self), timing=timing)
+        return same
 
     def rows(self, x: Array, latches: Array | None = None, program: Program | None = None) -> Array:
         """Input rows for the states `x`, of shape (K, N)."""
         rows = (program or self.program).inputs[None].repeat(len(x), axis=0)
         rows[:, : self.size] = x
-        rows[:, self.size] = self.frozen_time or 0.0
+        rows[:, self.size] = self.timing.onset
         if latches is not None:
             rows[:, self.latch_slots] = latches
         return rows
+
+    def clocks(self, times: Array, within: Array) -> Array:
+        """The time and each forcing's own, in shape (K, 1 + forcings), in the pieces that hold the times `within`."""
+        columns = [times]
+        for drive, edges in zip(self.drives, self.clock_edges.values(), strict=True):
+            began = within - within % drive.length
+            piece = np.clip(np.searchsorted(edges, (within - began) * drive.speed, "right"), 1, len(edges) - 1)
+            low = edges[piece - 1] * (1 + INSET) + JUST_AFTER_ZERO
+            columns.append(np.clip((times - began) * drive.speed, low, edges[piece] * (1 - INSET)))
+        return np.column_stack(columns)
+
+    def velocity(self, mode: int, row: Array) -> Array:
+        """The flow at a row; and in a model that repeats in time, after it the rates of t and the clocks."""
+        rates = self.program.flows[mode].at(row)
+        return np.concatenate([rates, [1.0], [d.speed for d in self.drives]]) if self.timing.period else rates
 
     def latch(self, mode: int, rows: Array) -> Array:
         """Set the switches in `rows` to the sides that the states are on."""
@@ -206,7 +224,7 @@ class System:
     def _try_tracing(self) -> str:
         """Switch to the traced program, or say why not."""
         try:
-            self.program = traced_program(self.automaton, self._probe_rows()[0], self.clock_edges)
+            self.program = traced_program(self.automaton, self.timing.frame, self._probe_rows()[0], self.clock_edges)
             for mode in range(len(self.mode_names)):
                 self._require_few_crossings(mode)
         except Untraceable as refusal:
@@ -237,7 +255,7 @@ class System:
 
     def __reduce__(self) -> tuple[Any, ...]:
         states = [(mode, self.start.x) for mode in range(len(self.mode_names))]
-        arguments = self.automaton, self.engine, self.start, self.frozen_time, self.untraced_because
+        arguments = self.automaton, self.engine, self.start, self.timing, self.untraced_because
         return _rebuild, (arguments, states, self.fingerprint(states), bool(self.program.retractions))
 
 

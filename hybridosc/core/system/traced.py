@@ -34,18 +34,20 @@ _MOST_NODES = 500_000
 _SATURATING = frozenset({"exp", "tanh", "erf", "erfc"})
 
 
-def traced_program(automaton: Automaton, probe: Array, clock_edges: dict[int, Array]) -> Program:
+def traced_program(automaton: Automaton, frame: Array | None, probe: Array, clock_edges: dict[int, Array]) -> Program:
     """`probe` is a row at an unremarkable state. Raises Untraceable, with the cause and its place in the text."""
     with np.errstate(all="ignore"):
         try:
-            return _Tracing(automaton, probe, clock_edges, joins_blocks=False).program()
+            return _Tracing(automaton, frame, probe, clock_edges, joins_blocks=False).program()
         except TooManyWays:
-            return _Tracing(automaton, probe, clock_edges, joins_blocks=True).program()
+            return _Tracing(automaton, frame, probe, clock_edges, joins_blocks=True).program()
 
 
 class _Tracing:
-    def __init__(self, automaton: Automaton, probe: Array, clock_edges: dict[int, Array], joins_blocks: bool) -> None:
-        self._automaton, self._probe = automaton, probe
+    def __init__(
+        self, automaton: Automaton, frame: Array | None, probe: Array, clock_edges: dict[int, Array], joins_blocks: bool
+    ) -> None:
+        self._automaton, self._frame, self._probe = automaton, frame, probe
         self._moving = len(automaton.variables) + 1 + len(clock_edges)  # x, t and the clocks
         self._graph = Graph(_MOST_NODES)
         self._tape = Tape(self._graph, clock_edges)
@@ -70,7 +72,7 @@ class _Tracing:
             raise kind(f"at {place}, {reason}" if place else reason) from error
 
     def _program(self) -> Program:
-        graph, methods = self._graph, Methods(self._automaton, self._shadow)
+        graph, methods = self._graph, Methods(self._automaton, self._frame, self._shadow)
         latches = Latches(graph, range(self._moving), first_slot=len(self._probe))
         constraints = [self._optional(method) for method in methods.constraints]
         flows, levels, sliders, watchers = [], [], [], []
@@ -78,7 +80,7 @@ class _Tracing:
             flow, slider = self._flow(methods.flows[mode], methods.uncoupled[mode], constraints[mode], latches)
             written = self._trace(guards)
             nodes = [Signs(graph).plainest(level) for level in written]
-            nodes += _hints(graph, nodes)
+            nodes += hints_of(graph, nodes)
             watched = [Watcher(Kind.HINT, mode, column) for column in range(len(written), len(nodes))]
             for number, switch in enumerate(slider.switches):
                 for kind, level in _levels_of(graph, switch, switch.argument):
@@ -113,7 +115,10 @@ class _Tracing:
         free = None if uncoupled is None else self._trace(uncoupled)
         written = self._trace(method)
         free = free or (graph.substitute(written, self._unforced) if self._unforced else written)
-        kept = [along(graph, constraint.nodes, dict(enumerate(f))) if constraint else f for f in (written, free)]
+        kept = [
+            along(graph, constraint.nodes, dict(enumerate(rates)) | self._clocks) if constraint else rates
+            for rates in (written, free)
+        ]
         patches = find_patches(graph, written, self._probe, self._moving)
         nodes, switches = latches.latch([*written, *kept[0], *kept[1]], patches)
         written, flow, free = nodes[:n], nodes[n : 2 * n], nodes[2 * n :]
@@ -173,7 +178,7 @@ def _levels_of(graph: Graph, switch: Switch, argument: Node) -> list[tuple[Kind,
     return [(kind, graph.apply("subtract", argument, end)) for kind, end in ends.items()]
 
 
-def _hints(graph: Graph, levels: list[Node]) -> list[Node]:
+def hints_of(graph: Graph, levels: list[Node]) -> list[Node]:
     """The arguments of exp, tanh, erf and choices. Away from their zeros a level can be flat, and hide a dip."""
     hints = []
     for node in graph.ancestors(levels):

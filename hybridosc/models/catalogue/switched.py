@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.model.automaton import Automaton, State, Transition
 from ...core.model.parts import FunctionGuard, FunctionMode, Guard, Mode
 
@@ -70,4 +71,35 @@ def relay_feedback(gain: float = 1.0) -> Automaton:
             Transition("pulling", "pushing", _crossing(0, -1)),
         ],
         initial=State("pulling", [0.1, 0.0, 0.0]),
+    )
+
+
+def buck_converter(
+    supply: float = 20.0,
+    inductance: float = 20e-3,
+    capacitance: float = 47e-6,
+    resistance: float = 22.0,
+    gain: float = 8.4,
+    reference: float = 11.3,
+    ramp_low: float = 3.8,
+    ramp_high: float = 8.2,
+    ramp_period: float = 400e-6,
+) -> Automaton:
+    """A voltage-mode buck converter, in SI units. Phase 0 is where the ramp starts.
+
+    The switch is on while gain · (v - reference) is below the ramp. The current i is free to reverse, as with a
+    synchronous rectifier. The period doubles at a supply of 24.5 V, and there is chaos from about 32 V.
+
+    Deane and Hamill (1990), "Instability, subharmonics, and chaos in power electronic systems"; Fossas and Olivar
+    (1996), "Study of chaos in the buck converter".
+    """
+
+    def circuit(t: float, x: Array) -> list[float]:
+        v, i = x
+        ramp = ramp_low + (ramp_high - ramp_low) * (t / ramp_period % 1)
+        is_on = gain * (v - reference) < ramp
+        return [(i - v / resistance) / capacitance, (supply * is_on - v) / inductance]
+
+    return Automaton(
+        variables=["v", "i"], modes={"switching": FunctionMode(circuit)}, initial=State("switching", [12.0, 0.6])
     )

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from ...core.arrays import Array
 from ...core.model.parts import Guard, Mode, Reset
+from ...core.model.timed import Timed
 from .declarations import Declarations
 from .evaluation import Evaluator, Scope, Table
 from .formulas import Node
@@ -45,6 +46,11 @@ class Formulas:
     def _at_time(self, t: Any, x: Array) -> Any:
         evaluator = self.evaluator(t, x)
         return [evaluator.value(node, {}) for node in self.nodes]
+
+    def _timed(self, method: str) -> Timed:
+        if method in ("flow", "level", "apply"):
+            return Timed(self._at_time, 0, self._reads_time)
+        return Timed.of(getattr(self, method))
 
     def first(self, t: Any, x: Array) -> Any:
         return self._at_time(t, x)[0]

@@ -1,0 +1,106 @@
+"""From a return that comes near to a closed orbit: of the least period, with its own scale, and no mere point."""
+
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+
+from ...core.arrays import Array
+from ...core.engine.section import Section
+from ...core.invariance.survey import survey
+from ...core.system.symmetry import Symmetry
+from ...core.system.system import System
+from .laps import CLOSED, Lap, ReturnMap
+from .newton import Found, close
+from .scales import driven_size, filled, jacobian_at
+from .transient import Stretch, Transient
+
+REPEATED = 10 * CLOSED  # an earlier crossing this near to the start shows that the orbit was taken more than once
+
+_SHRUNK = 1e-3  # of the first lap's size: Newton's method has gone to an equilibrium
+_TREMBLE = 1e-8  # of the state: a hundred times the tolerance to which the motion is followed
+_SWINGS = 1e4  # times its gap, for a variable's range to be motion of its own and no decay towards a constant
+_LEAST_RESCALING = 1e-2  # of the search's scale, so that an orbit that was closed stays nearly so
+_UNHEARD = 1e-3  # of what the others could push it by: a variable at rest that is smaller is measured by that
+_AS_CLOSED = 100  # times the tolerance, and a tenth of that times the gap: in the new scale, nothing is to be gained
+
+
+def close_return(
+    transient: Transient, returns: ReturnMap, stretch: Stretch, lag: int, only_stable: bool
+) -> Found | None:
+    """The orbit near the turn that ends with the stretch's crossing number `lag`."""
+    section, times, timing = stretch.section, stretch.times[: lag + 1], returns.system.timing
+    if timing.period:  # whole turns earlier, where floats tell the time best
+        times = timing.period * np.round(times / timing.period)
+        section = evolve(section, time=timing.onset + (section.time - timing.onset) % times[-1])
+    first = returns.lap(section, times, stretch.steps)
+    return None if first is None else close_lap(transient, returns, first, only_stable)
+
+
+def close_lap(transient: Transient, returns: ReturnMap, first: Lap, only_stable: bool) -> Found | None:
+    if (lap := _with_own_symmetry(returns, first)) is None or (found := close(returns, lap, only_stable)) is None:
+        return None
+    lap = found.lap
+    if not returns.system.timing.period and (_size(lap) < _SHRUNK * _size(first) or _is_jitter(lap)):
+        return None
+    times, crossings = returns.crossings(lap)
+    times = times[: 1 + int(np.argmax(np.append(lap.section.distance(crossings[:-1]), 0) <= REPEATED))]
+    rescaled = lap.with_sections(partial(_rescaled, _own_scale(transient, lap)))
+    if len(times) == len(crossings) and rescaled.gap <= _AS_CLOSED * (returns.tolerance + lap.gap / 10):
+        return evolve(found, lap=rescaled)
+    if len(lap.legs) == 1:
+        again = returns.lap(rescaled.section, times, lap.legs[0].steps)
+    else:
+        starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
+        again = returns.along(lap.track, rescaled.section, [*starts[starts < (1 - REPEATED) * times[-1]], times[-1]])
+    return None if again is None else close(returns, again)
+
+
+def symmetry_along(system: System, lap: Lap) -> Symmetry:
+    section = lap.section
+    return survey(system, lap.track, np.maximum(section.scale, np.abs(section.point)), section.symmetry)
+
+
+def _with_own_symmetry(returns: ReturnMap, lap: Lap) -> Lap | None:
+    """The scout may have seen a part of the turn alone, and so too much symmetry."""
+    section, system = lap.section, returns.system
+    if not section.symmetry:
+        return lap
+    if (symmetry := symmetry_along(system, lap)).is_like(section.symmetry):
+        return lap
+    starts = np.cumsum([0, *(leg.duration for leg in lap.legs)])
+    return returns.along(lap.track, evolve(section, symmetry=symmetry), starts.tolist(), slack=_SHRUNK)
+
+
+def _size(lap: Lap) -> float:
+    """Of the motion, apart from any steady drift."""
+    section = lap.section
+    if not section.symmetry:
+        return float(np.max(lap.swing / section.scale))
+    x = section.symmetry.flat(lap.track.curve.at(np.arange(len(lap.track.curve))[:, None], np.array([0, 0.5, 1])))
+    return float(np.max(np.ptp(x, axis=(0, 1)) / section.scale))
+
+
+def _is_jitter(lap: Lap) -> bool:
+    """Explicit steps on a very stiff flow tremble across a section, while the true motion has gone one way alone."""
+    is_tiny = lap.swing.max() < _TREMBLE * np.abs(lap.section.point).max()
+    return bool(is_tiny and np.any(np.abs(lap.offsets) > lap.swing / 2))
+
+
+def _own_scale(transient: Transient, lap: Lap) -> Array:
+    """Each variable's swing on the orbit, if it has one."""
+    section, swing = lap.section, lap.swing
+    is_alive = swing > np.maximum(
+        _SWINGS * np.abs(lap.offsets[-1]), CLOSED * np.maximum(np.abs(section.point), section.scale)
+    )
+    at_rest = np.where(section.symmetry.is_shifted, section.scale, transient.largest)
+    scale = filled(np.where(is_alive, np.maximum(swing, _LEAST_RESCALING * section.scale), at_rest))
+    if is_alive.all():
+        return scale
+    driven = driven_size(jacobian_at(transient.system, section.mode, section.point, scale)[1], scale, lap.period)
+    return np.where(is_alive | (scale > _UNHEARD * driven), scale, driven)
+
+
+def _rescaled(scale: Array, section: Section) -> Section:
+    normal = None if section.normal is None else section.normal / np.linalg.norm(section.normal * scale)
+    return evolve(section, normal=normal, scale=scale)

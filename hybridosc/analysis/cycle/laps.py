@@ -1,0 +1,297 @@
+"""One turn from a section back to it, in one shot or in several, and the derivative of where it arrives."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from ...core.arrays import Array
+from ...core.derivatives.local import Derivatives
+from ...core.derivatives.monodromy import Linearised
+from ...core.derivatives.products import eigenvalues
+from ...core.engine.report import EngineReport
+from ...core.engine.run import Run
+from ...core.engine.section import Section
+from ...core.engine.track import Track
+from ...core.errors import HybridOscError, TraceMismatch
+from ...core.system.functions import DOMAIN_ERRORS
+from ...core.system.system import System
+from .planes import in_plane, section_through
+
+CLOSED = 1e-7  # the largest gap, in units of the scale, that still counts as a closed orbit
+
+_LATEST = 3  # times the expected duration, after which a leg is not coming back
+_STEPS, _SPARE_STEPS = 20, 20_000  # that a leg may take: times those of one like it, and more
+_NUDGE = 1e-5  # of the scale, in a central difference: its error and that of the integration are then alike
+_CLEARANCE = 0.25  # of a stretch between events, or of a leg: a section keeps so far from events, as they move
+_PUNCTUAL = 1e-4  # of its duration: a leg that is cut from an unbroken track arrives within this
+
+
+@frozen(eq=False)
+class Leg:
+    """From `section.point` to the next leg's section. `crossings` are all those of that, the last included."""
+
+    section: Section
+    track: Track
+    times: Array
+    crossings: Array
+    extent: tuple[Array, Array]
+    steps: int
+    engine: EngineReport
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def window(self) -> float:
+        return window_before(self.times)
+
+
+def window_before(times: Array) -> float:
+    """How early the last of these crossings may come, without being taken for the one before it."""
+    return float(np.diff(times, prepend=0.0)[-1]) / 2
+
+
+@frozen(eq=False, slots=False)
+class Lap:
+    """One leg, unless deviations grow too much along the way: that is multiple shooting."""
+
+    legs: tuple[Leg, ...]
+
+    @property
+    def section(self) -> Section:
+        return self.legs[0].section
+
+    @property
+    def targets(self) -> list[Section]:
+        return [leg.section for leg in (*self.legs[1:], self.legs[0])]
+
+    @property
+    def period(self) -> float:
+        return sum(leg.duration for leg in self.legs)
+
+    @cached_property
+    def track(self) -> Track:
+        """From time 0."""
+        return Track.joined([leg.track for leg in self.legs])
+
+    @cached_property
+    def offsets(self) -> Array:
+        """By leg: how far it ends from the start of the next."""
+        return np.array([to.offset(leg.crossings[-1]) for leg, to in zip(self.legs, self.targets, strict=True)])
+
+    @property
+    def gap(self) -> float:
+        return float(np.abs(self.offsets / self.section.scale).max())
+
+    @property
+    def drift(self) -> Array:
+        return np.sum([leg.crossings[-1] - leg.section.point for leg in self.legs], axis=0) - self.offsets.sum(axis=0)
+
+    @property
+    def swing(self) -> Array:
+        """Each variable's range."""
+        if len(self.legs) == 1:
+            return np.ptp(self.legs[0].extent, axis=0)
+        return np.ptp(self.track.curve.at(np.arange(len(self.track.curve))[:, None], np.array([0, 1])), axis=(0, 1))
+
+    @property
+    def engine(self) -> EngineReport:
+        return self.legs[0].engine
+
+    def with_sections(self, change: Callable[[Section], Section]) -> "Lap":
+        return Lap(tuple(evolve(leg, section=change(leg.section)) for leg in self.legs))
+
+
+class Chart:
+    """Coordinates for the laps near one: where each leg starts within its section, in units of the scale."""
+
+    def __init__(self, lap: Lap) -> None:
+        self.scale, self.bases = lap.section.scale, [in_plane(leg.section) for leg in lap.legs]
+
+    def displacements(self, step: Array) -> Array:
+        """By leg."""
+        return (
+            np.array([basis @ part for basis, part in zip(self.bases, np.split(step, len(self.bases)), strict=True)])
+            * self.scale
+        )
+
+    def coordinates(self, displacements: Array) -> Array:
+        return np.concatenate(
+            [each / self.scale @ basis for basis, each in zip(self.bases, displacements, strict=True)]
+        )
+
+    def miss(self, lap: Lap) -> Array:
+        """At each section, of the leg that arrives there."""
+        return self.coordinates(np.roll(lap.offsets, 1, axis=0))
+
+
+@frozen(eq=False)
+class Slopes:
+    """For each leg, the derivative of its end by its start, in the coordinates of a `Chart`."""
+
+    blocks: list[Array]
+
+    @property
+    def multipliers(self) -> Array:
+        return eigenvalues(self.blocks)
+
+    @property
+    def of_miss(self) -> Array:
+        count, size = len(self.blocks), len(self.blocks[0])
+        matrix = np.zeros((count, size, count, size))
+        matrix[np.roll(np.arange(count), -1), :, np.arange(count)] = self.blocks
+        return matrix.reshape(count * size, count * size) - np.eye(count * size)
+
+
+class ReturnMap:
+    """Makes the laps of one system. A lap that does not come round is None."""
+
+    def __init__(self, system: System, tolerance: float) -> None:
+        self.system = system
+        self.tolerance = tolerance
+        self._run = Run(system, tolerance, keeps_steps=True)
+
+    def lap(self, section: Section, times: Array, steps: int) -> Lap | None:
+        """In one shot, to the last of the crossings that are expected at `times`, which took at most `steps`."""
+        return _lap_of([self._leg(section, section, times[-1], window_before(times), steps)])
+
+    def moved(self, lap: Lap, displacements: Array) -> Lap | None:
+        """The lap like this one whose legs start further on by so much. It may be of another system's."""
+        stretch = (self.system.timing.period or 1) / (lap.section.period or 1)
+        sections = [
+            evolve(s, point=s.point + displacement, time=s.time * stretch, period=self.system.timing.period or 0.0)
+            for s, displacement in zip((leg.section for leg in lap.legs), displacements, strict=True)
+        ]
+        plans = [(leg.duration * stretch, leg.window * stretch, leg.steps) for leg in lap.legs]
+        return self._lap_from(sections, plans)
+
+    def along(
+        self, track: Track, like: Section, times: Sequence[float], slack: float = _PUNCTUAL, drift: Array | float = 0.0
+    ) -> Lap | None:
+        """With a leg between each two of the `times` of a track, which comes round after its duration with this `drift`.
+
+        The sections take their scale and symmetry from the one that they are `like`.
+        """
+        sections = []
+        for time in times[:-1]:
+            turns, within = divmod(time, track.duration)
+            step, fraction = track.curve.locate(within)
+            section = section_through(self.system, track, int(step), float(fraction), like.scale, like.symmetry)
+            later = turns * track.duration if section.period else 0.0
+            sections.append(evolve(section, point=section.point + turns * drift, time=section.time + later))
+        return self._lap_from(sections, [(wait, slack * wait, len(track.curve)) for wait in np.diff(times)])
+
+    def restarted(self, lap: Lap, time: float, like: Section) -> Lap | None:
+        """A closed lap anew, from this time along it. One in several legs is cut up anew."""
+        cuts = self.gentle_times(lap.track, like.scale) if len(lap.legs) > 1 else []
+        later = np.sort((np.array([0.0, *cuts] if cuts else []) - time) % lap.period) / lap.period
+        margin = _CLEARANCE / (len(later) + 1)
+        shares = [0.0, *later[(later > margin) & (later < 1 - margin)], 1.0]
+        return self.along(lap.track, like, [time + share * lap.period for share in shares], drift=lap.drift)
+
+    def gentle_times(self, track: Track, scale: Array) -> list[float]:
+        """Times after the track's start, clear of its events, between which no deviation grows much."""
+        cuts = Linearised(Derivatives(self.system, scale), track).gentle_cuts()
+        events, times = track.curve.edges[np.unique([0, *track.junctions, len(track.curve)])], []
+        for time in track.curve.starts[cuts[1:]]:
+            before, after = events[np.searchsorted(events, time, "right") + np.array([-1, 0])]
+            margin = _CLEARANCE * min(after - before, track.duration / len(cuts))
+            if margin > _PUNCTUAL * track.duration / len(cuts):
+                times.append(float(np.clip(time, before + margin, after - margin)))
+        return sorted(set(times))
+
+    def crossings(self, lap: Lap) -> tuple[Array, Array]:
+        """The times and the states at which the lap crosses its first section, up to its end."""
+        if len(lap.legs) == 1:
+            return lap.legs[0].times, lap.legs[0].crossings
+        times, states, began = [], [], 0.0
+        for leg in lap.legs:
+            self._start(leg.section, lap.section).advance(leg.section.time + leg.duration)
+            events = self._run.events()
+            events = events.select(self.system.is_section[events.watchers])
+            times += [*(began + events.times - leg.section.time)]
+            states += [*events.after]
+            began += leg.duration
+        count = int(np.searchsorted(times, (1 - _PUNCTUAL) * began))
+        return np.array([*times[:count], began]), np.array([*states[:count], lap.legs[-1].crossings[-1]])
+
+    def slopes(self, lap: Lap, chart: Chart) -> Slopes | None:
+        blocks = []
+        for leg, target, (start, end) in zip(
+            lap.legs, lap.targets, itertools.pairwise([*chart.bases, chart.bases[0]]), strict=True
+        ):
+            try:
+                ends = self._carried(leg, target, start)
+            except HybridOscError:
+                # The cycle can be found where the linearisation fails; the analyses that need it will say why.
+                ends = self._differences(leg, target, start)
+            if not np.isfinite(ends).all():
+                return None
+            blocks.append(end.T @ (ends / chart.scale).T)
+        return Slopes(blocks)
+
+    def _carried(self, leg: Leg, target: Section, basis: Array) -> Array:
+        """As rows, where deviations along the basis meet the target."""
+        scale, curve = target.scale, leg.track.curve
+        (matrix,) = Linearised(Derivatives(self.system, scale), leg.track).parts()
+        with np.errstate(all="ignore"):
+            ends = target.symmetry.flat((matrix @ basis).T * scale)
+            if target.normal is None:
+                return ends
+            velocity = target.symmetry.flat(curve.derivative().at(len(curve) - 1, 1.0))
+            return ends - np.outer(ends @ target.normal, velocity) / (velocity @ target.normal)
+
+    def _differences(self, leg: Leg, target: Section, basis: Array) -> Array:
+        def end(kick: Array) -> Array:
+            start = evolve(leg.section, point=leg.section.point + kick)
+            other = self._leg(start, target, leg.duration, leg.window, leg.steps)
+            return np.nan * kick if other is None else target.offset(other.crossings[-1])
+
+        kicks = _NUDGE * basis.T * target.scale
+        return np.reshape([(end(kick) - end(-kick)) / (2 * _NUDGE) for kick in kicks], kicks.shape)
+
+    def _lap_from(self, sections: list[Section], plans: list[tuple[float, float, int]]) -> Lap | None:
+        pairs = itertools.pairwise([*sections, sections[0]])
+        return _lap_of(self._leg(*pair, *plan) for pair, plan in zip(pairs, plans, strict=True))
+
+    def _start(self, section: Section, target: Section) -> Run:
+        return self._run.start(
+            section.mode,
+            section.point,
+            section.time,
+            magnitude=section.scale,
+            section=target,
+            keeps_sections=True,
+            latches=section.latches,
+        )
+
+    def _leg(self, section: Section, target: Section, duration: float, window: float, steps: int) -> Leg | None:
+        """It ends at the first crossing of the target that is no more than `window` early."""
+        run, began = self._start(section, target), section.time
+        try:
+            most_steps = _STEPS * steps + _SPARE_STEPS
+            if not run.to_section(began + _LATEST * duration, after=began + duration - window, most_steps=most_steps):
+                return None
+        except TraceMismatch:
+            raise
+        except (HybridOscError, *DOMAIN_ERRORS):  # a trial point may lie where the model breaks down
+            return None
+        track = run.track()
+        crossings = track.events.select(self.system.is_section[track.events.watchers])
+        if section.period and abs(crossings.times[-1] - began - duration) > _PUNCTUAL * section.period:
+            return None  # it was in another mode when it was due
+        track = evolve(track, events=track.events.select(~self.system.is_section[track.events.watchers]))
+        return Leg(section, track, crossings.times - began, crossings.after, run.extent, run.steps, run.report)
+
+
+def _lap_of(legs: Iterable[Leg | None]) -> Lap | None:
+    whole = []
+    for leg in legs:
+        if leg is None:
+            return None
+        whole.append(leg)
+    return Lap(tuple(whole))

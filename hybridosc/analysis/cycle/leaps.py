@@ -1,0 +1,92 @@
+"""Leaps over thousands of turns where each is nearly like the last, as while two weakly coupled cells lock.
+
+The linearised return map says where the motion will be. A few real turns from there let it fall back onto its slow
+course, and show whether the forecast was good. So it ends up where the motion would, and never on a repeller.
+"""
+
+import numpy as np
+from attrs import evolve
+
+from ...core.arrays import Array
+from ...core.errors import HybridOscError, TraceMismatch
+from .laps import CLOSED, Chart, Lap, ReturnMap
+from .transient import Stretch, Transient
+
+_SLOW = 3e-3  # of the scale in one turn; faster motion is as quickly followed
+_LONGEST, _SHORTEST = 0.1, 2e-3  # of the scale, for one leap
+_FEWEST_TURNS, _MOST_DOUBLINGS = (
+    32,
+    30,
+)  # in a leap that is worth its cost; 2³⁰ turns end any transient that can be told
+_REAL_TURNS = 12  # after a leap. If that is too few for it to fall back, the next one is shorter
+_FORECAST = 0.3  # of the way made in one turn: by how much the forecast of that may be off
+_FIRST_STEPS = 400  # at least, in the stretch that places a new section
+# What a leap costs, in the units of `Run.effort`: its own work in Python, and a derivative for each variable and step.
+_OVERHEAD, _PER_STEP = 10_000, 4
+
+
+class Leaper:
+    """`allowance` is the effort that all its leaps together may cost."""
+
+    def __init__(self, transient: Transient, returns: ReturnMap, allowance: float) -> None:
+        self._transient, self._returns, self._allowance = transient, returns, allowance
+        self._reach = _LONGEST
+
+    def hasten(self, stretch: Stretch) -> None:
+        """Move the transient on from the end of this stretch, for as long as the motion is slow."""
+        transient = self._transient
+        while self._allowance > 0 and (lags := [k for k in stretch.lags(_SLOW)[::-1] if stretch.keeps_repeating(k)]):
+            times, turns = stretch.times[: lags[0] + 1], stretch.crossings[lags[0] :: lags[0] + 1]
+            steps = stretch.steps * times[-1] / stretch.duration
+            cost = transient.run.effort / stretch.steps * steps * (_PER_STEP * transient.system.size + 3 * _REAL_TURNS)
+            self._allowance -= _OVERHEAD + cost
+            section = evolve(stretch.section, point=stretch.section.point + stretch.section.offset(turns[-1]))
+            lap = self._returns.lap(section, times, stretch.steps) if self._allowance > 0 else None
+            if lap is None or lap.gap < CLOSED or not self._leap(lap, len(times)):
+                return
+            stretch = transient.follow(max(_FIRST_STEPS, int(_REAL_TURNS * steps)))
+
+    def _leap(self, lap: Lap, crossings: int) -> bool:
+        chart = Chart(lap)
+        if (slopes := self._returns.slopes(lap, chart)) is None:
+            return False
+        miss, (jacobian,) = chart.miss(lap), slopes.blocks
+        while self._reach >= _SHORTEST:
+            way, power, turns = _forecast(jacobian, miss, self._reach)
+            if turns < _FEWEST_TURNS:
+                return False
+            ends = self._real_turns(lap, chart.displacements(way)[0], crossings)
+            if len(ends) >= 2:
+                seen = chart.coordinates(lap.section.symmetry.reduced(ends[-1:] - ends[-2]))
+                expected = np.linalg.matrix_power(jacobian, len(ends) - 1) @ power @ miss
+                if np.abs(seen - expected).max() <= _FORECAST * np.abs([miss, expected]).max():
+                    self._transient.move_to(lap.section, ends[-1])
+                    self._reach = min(_LONGEST, 2 * self._reach)
+                    return True
+            self._reach /= 3
+        self._reach = _LONGEST
+        return False
+
+    def _real_turns(self, lap: Lap, displacement: Array, crossings: int) -> Array:
+        """The state after each, with so many crossings of the section in a turn."""
+        section = evolve(lap.section, point=lap.section.point + displacement)
+        run = self._transient.run.start(
+            section.mode, section.point, section.time, section=section, keeps_sections=True, latches=section.latches
+        )
+        try:
+            run.to_section(section.time + 2 * _REAL_TURNS * lap.period, hits=_REAL_TURNS * crossings)
+        except TraceMismatch:
+            raise
+        except HybridOscError:
+            return np.zeros(0)
+        events = run.events()
+        return events.after[run.system.is_section[events.watchers]][crossings - 1 :: crossings]
+
+
+def _forecast(jacobian: Array, miss: Array, reach: float) -> tuple[Array, Array, int]:
+    """The way made in as many turns as keep it within reach, the Jacobian to that power, and their number."""
+    way, power, turns = miss, jacobian, 1
+    with np.errstate(all="ignore"):
+        while turns < 2**_MOST_DOUBLINGS and np.abs(further := way + power @ way).max() <= reach:
+            way, power, turns = further, power @ power, 2 * turns
+    return way, power, turns

@@ -1,0 +1,1 @@
+"""Finds what leaves a model unchanged: a step in time, and shifts of the state."""
