@@ -23,6 +23,8 @@ DURATION = 1.0
 # XPP writes single precision, and steps over switches without locating them.
 AGREEMENT = 1e-3
 OWN_OPTIONS = r"(?i)\b(total|dt|nout|njmp|meth\w*|trans\w*|bounds?|maxstor)=[\w.+-]+"
+# XPP 6.11 keeps addresses in 32 bits for these, so on a 64-bit machine it crashes or gives zeros.
+BROKEN_IN_XPP = r"(?im)^\s*sp\w*\s+\S+\s*=\s*f(conv|spar|mmul)"
 OPTIONS = f"@ total={DURATION},dt=1e-4,nout=500,njmp=500,meth=rungekutta,trans=0,bound=1e30,maxstor=1000"
 
 
@@ -61,6 +63,8 @@ def verdict(path: Path) -> tuple[str, str]:
         return (
             "refused, and XPP fails on it too" if run_xpp(path) is None else "REFUSED, though XPP runs it"
         ), first_line
+    if re.search(BROKEN_IN_XPP, path.read_text("latin-1")):
+        return "loads, with an operator that is broken in XPP", ""
     if (rows := run_xpp(path)) is None:
         return "loads, but XPP fails on it", ""
     times, size = rows[:, 0] - rows[0, 0], len(model.variables)

@@ -13,21 +13,28 @@ from ...core.arrays import Array
 from ...core.errors import ModelError, unknown_name
 from ...core.model.automaton import Automaton, State, Transition
 from . import parts
+from .builtins import TYPICAL_DRAW
 from .declarations import Declarations, Definition, Global
 from .evaluation import Auditor
 from .formulas import COMPARISONS, Chain, Name, Node
+from .networks import write_out_networks
+from .noise import screen_noise
+from .sorting import read_declarations
 from .source import Line
-from .tables import read_table
+from .tables import read_tables
+from .trends import is_zero_at_start_alone
 
 MODE = "flow"
 
 _ODE_METHODS = "emragvbqsc582y"  # by first letter; XPP iterates a map for any other
 _OUTPUT_FLAGS = ("out_put", "no_interp")  # a global may set these, which change XPP's output alone
+_STOP_FLAG = "arret"  # XPP ends its run where a global sets this above 0
+_LATEST_START = 1.0  # XPP fires no global of sign 0 from this time on
 
 
 def read_xpp(path: str | os.PathLike[str], /, **parameters: float) -> Automaton:
     """The model in an XPPAUT .ode file. Keyword arguments override its parameters, in any letter case."""
-    declared = Declarations.of(Path(path))
+    declared = read_declarations(Path(path))
     if not declared.equations:
         raise ModelError(f"{os.fspath(path)} has no differential equation")
     with np.errstate(all="ignore"):
@@ -50,10 +57,11 @@ class _Assembly:
             if name not in declared.equations:
                 raise definition.line.error(unknown_name("variable", definition.spelling, declared.equations))
         self.values |= {name: np.float64(d.formula) for name, d in (self.settable | declared.initial).items()}  # type: ignore[arg-type]
+        self.values |= dict.fromkeys(declared.wieners, np.float64(TYPICAL_DRAW))
         self._override(overrides)
         # A parameter that a global sets is a variable that changes at events alone.
-        targets = [target.name for event in declared.globals for target, _ in event.assignments]
-        self.states = (*declared.equations, *(name for name in self.settable if name in targets))
+        self.targets = {target.name for event in declared.globals for target, _ in event.assignments}
+        self.states = (*declared.equations, *(name for name in self.settable if name in self.targets))
         self.auditor = Auditor(declared, self.values | {"t": np.float64(self.start_time)}, self.states)
 
     def _take_option(self, name: str, value: str, line: Line) -> None:
@@ -86,8 +94,7 @@ class _Assembly:
 
     def automaton(self) -> Automaton:
         declared, auditor = self.declared, self.auditor
-        for name, definition in declared.tables.items():
-            auditor.tables[name] = read_table(definition, auditor)
+        write_out_networks(declared, read_tables(auditor))
         for name, definition in declared.array_starts.items():
             start, used = auditor.audit(definition.formula, definition.line)
             if not (auditor.is_constant(used) and np.isfinite(start)):
@@ -103,18 +110,28 @@ class _Assembly:
             declared, auditor.tables, self.values, self.states, self.start_time, auditor.spares_zero
         )
 
-        x, transitions = np.array([self.values[name] for name in self.states]), []
-        for event in declared.globals:
-            reset = self._reset(context, event)
-            if event.direction:
-                transitions.append(Transition(MODE, MODE, self._guard(context, event), reset))
-            elif isinstance(event.condition, Name) and event.condition.name == "t" and self.start_time == 0:
-                x = self._started(event.line, np.array(reset.apply(x)))
-            else:
-                raise event.line.error(
-                    "a global of sign 0 is read only as 'global 0 t', which sets the start. XPP fires any other only "
-                    "if a step happens to land on an exact zero; write one global of sign 1 and one of sign -1"
-                )
+        resets = [self._reset(context, event) for event in declared.globals]
+        events = list(zip(declared.globals, resets, strict=True))
+        transitions = [
+            Transition(MODE, MODE, self._guard(context, event), reset) for event, reset in events if event.direction
+        ]
+        # One of sign 0 that sets nothing but XPP's flags has no effect.
+        openings = [(event, reset) for event, reset in events if reset.targets and not event.direction]
+        conditions = [event for event, reset in events if reset.targets or event.direction]
+        self._audit([(event.condition, event.line) for event, _ in openings])
+        outputs = [
+            (aux, parts.Formulas(context, *self._audit([(aux.formula, aux.line)]))) for aux in declared.auxiliaries
+        ]
+        motion = [
+            *(definition.formula for definition in (*declared.equations.values(), *declared.array_starts.values())),
+            *(event.condition for event in conditions),
+            *(formula for reset in resets for formula in reset.nodes),
+        ]
+        left_out = screen_noise(auditor, motion)
+
+        x = np.array([self.values[name] for name in self.states])
+        for event, reset in openings:
+            x = self._started(event, reset, x)
         for variable in map(self.states.index, dict.fromkeys(self.folded)):
             x[variable] %= self.turn
             # Just outside the interval, since a start or a reset that lands on a guard does not fire it.
@@ -133,10 +150,7 @@ class _Assembly:
             modes={MODE: parts.Equations(context, *rates)},
             transitions=transitions,
             initial=State(MODE, x),
-            outputs={
-                aux.spelling: parts.Formulas(context, *self._audit([(aux.formula, aux.line)])).first
-                for aux in declared.auxiliaries
-            },
+            outputs={aux.spelling: formulas.first for aux, formulas in outputs if aux.spelling not in left_out},
             name=self.path.stem,
             parameters={d.spelling: float(self.values[name]) for name, d in declared.parameters.items()},
         )
@@ -167,7 +181,12 @@ class _Assembly:
         return parts.Condition(context, *self._audit([(event.condition, event.line)]), event.direction)
 
     def _reset(self, context: parts.Context, event: Global) -> parts.Assignments:
-        assignments = [(target, formula) for target, formula in event.assignments if target.name not in _OUTPUT_FLAGS]
+        assignments = []
+        for target, formula in event.assignments:
+            if target.name == _STOP_FLAG and target.name not in self.states:
+                self._check_stop(event, formula)
+            elif target.name not in _OUTPUT_FLAGS:
+                assignments.append((target, formula))
         for target, _ in assignments:
             if target.name not in self.states:
                 raise target.error(
@@ -176,7 +195,18 @@ class _Assembly:
         formulas = self._audit([(formula, event.line) for _, formula in assignments])
         return parts.Assignments(context, *formulas, tuple(target.name for target, _ in assignments))
 
-    def _started(self, line: Line, x: Array) -> Array:
-        if not np.isfinite(x).all():
-            raise line.error("this global makes the start NaN or infinite")
+    def _check_stop(self, event: Global, formula: Node) -> None:
+        value, used = self.auditor.audit(formula, event.line)
+        if value > 0 or not self.auditor.is_constant(used):
+            event.line.warn(f"XPP ends its run where this global sets {_STOP_FLAG} above 0; here the motion goes on")
+
+    def _started(self, event: Global, reset: parts.Assignments, x: Array) -> Array:
+        jumping = self.targets.union(self.folded)
+        if not (self.start_time < _LATEST_START and is_zero_at_start_alone(event, self.auditor, jumping)):
+            raise event.line.error(
+                "a global of sign 0 is read only if its condition is zero at the start alone, as in 'global 0 t'. XPP "
+                "fires any other only if a step lands on an exact zero; write one global of sign 1 and one of sign -1"
+            )
+        if not np.isfinite(x := np.array(reset.apply(x))).all():
+            raise event.line.error("this global makes the start NaN or infinite")
         return x

@@ -1,13 +1,18 @@
-"""XPP's operators and functions. Each works on plain numbers and on tracing values."""
+"""XPP's operators and functions. Each works on plain numbers, on arrays and on tracing values."""
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from attrs import frozen
 from scipy import special
 
 from ...core.tracing.values import choose
+
+
+def select(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return (np.where if isinstance(condition, np.ndarray) else choose)(condition, if_true, if_false)
 
 
 def _as_number(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -17,7 +22,7 @@ def _as_number(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]
 def _mod(a: Any, b: Any) -> Any:
     """C's remainder, with b added where that is negative."""
     remainder = a % abs(b)
-    return choose(b > 0, remainder, choose((a < 0) & (remainder != 0), remainder + 2 * b, remainder))
+    return select(b > 0, remainder, select((a < 0) & (remainder != 0), remainder + 2 * b, remainder))
 
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
@@ -62,3 +67,37 @@ _OF_TWO: dict[str, Callable[..., Any]] = {
 }
 FUNCTIONS = {name: (count, f) for count, group in ((1, _OF_ONE), (2, _OF_TWO)) for name, f in group.items()}
 RESERVED = {"t", "if", "then", "else", "not", "sum", "of", "shift"}
+
+
+@frozen
+class Unreadable:
+    """A function that no model can hold. A formula that does not depend on its value gets a `typical` one.
+
+    Where the argument numbered `spread` is zero, the value is just the first argument.
+    """
+
+    construct: str
+    count: int
+    typical: Callable[..., Any]
+    spread: int | None = None
+
+
+TYPICAL_DRAW = 0.5  # not 0, since 0*ln(ran(1)) must be a number
+NOISE_AND_DELAYS = {
+    "delay": Unreadable("a delay", 2, lambda x, _: x),
+    "del_shft": Unreadable("a delay (del_shft)", 3, lambda x, *_: x),
+    "ran": Unreadable("noise (ran, a random number)", 1, lambda top: TYPICAL_DRAW * top, spread=0),
+    "normal": Unreadable("noise (normal, a random number)", 2, lambda mean, sd: mean + TYPICAL_DRAW * sd, spread=1),
+    "poisson": Unreadable("noise (poisson, a random number)", 1, lambda mean: mean, spread=0),
+}
+
+# The special operators that are weighted sums.
+NETWORK_ARGUMENTS = {
+    "conv": ("edges", "size", "reach", "weights", "sources"),
+    "sparse": ("size", "count", "weights", "indices", "sources"),
+    "mmult": ("inputs", "size", "weights", "sources"),
+    "fconv": ("edges", "size", "reach", "weights", "sources", "targets", "function"),
+    "fsparse": ("size", "count", "weights", "indices", "sources", "targets", "function"),
+    "fmmult": ("inputs", "size", "weights", "sources", "targets", "function"),
+    "fftcon": ("edges", "size", "weights", "sources"),
+}

@@ -9,7 +9,7 @@ from ...core.errors import ModelError, unknown_name
 from ...core.tracing.tape import Untraceable
 from ...core.tracing.values import Traced, choose
 from . import limits
-from .builtins import FUNCTIONS, OPERATORS
+from .builtins import FUNCTIONS, NOISE_AND_DELAYS, OPERATORS, select
 from .declarations import Declarations
 from .formulas import SUM_INDEX, Chain, Name, Node
 from .source import Line
@@ -29,9 +29,7 @@ class Evaluator:
 
     def work_out(self, quantities: Iterable[str]) -> None:
         for name in quantities:
-            self.values[name] = self.value(
-                (self.declared.quantities.get(name) or self.declared.derived[name]).formula, {}
-            )
+            self.values[name] = self.value(self.declared.computed[name].formula, {})
 
     def value(self, node: Node, local: Scope) -> Any:
         if isinstance(node, float):
@@ -39,8 +37,7 @@ class Evaluator:
         if isinstance(node, Chain):
             total = self.value(node.first, local)
             for symbol, operand in node.rest:
-                right = self.value(operand, local)
-                total = OPERATORS[symbol](total, self.divisor(right) if symbol == "/" else right)
+                total = self.operate(symbol, total, self.value(operand, local))
             return total
         if node.arguments is None:
             return local[node.name] if node.name in local else self.named(node)
@@ -48,14 +45,27 @@ class Evaluator:
             _require_count(node, 2 if node.name == "shift" else 3)
             forms: dict[str, Callable[..., Any]] = {"if": self.branch, "sum": self._sum, "shift": self._shift}
             return forms[node.name](node, local, *node.arguments)
+        if node.name in self.declared.networks:
+            _require_count(node, 1)
+            return self._network_entry(node, self.whole_number(node, node.arguments[0], local))
         return self._call(node, [self.value(argument, local) for argument in node.arguments], local)
 
     def named(self, node: Name) -> Any:
         return self.values[node.name]
 
+    def operate(self, symbol: str, left: Any, right: Any) -> Any:
+        return OPERATORS[symbol](left, self.divisor(right) if symbol == "/" else right)
+
+    def apply(self, node: Name, function: Callable[..., Any], arguments: list[Any]) -> Any:
+        try:
+            return function(*arguments)
+        except Untraceable as refusal:
+            refusal.place = f"{node.line.file}, line {node.line.number}"
+            raise
+
     def divisor(self, value: Any) -> Any:
         is_spared = self.spares_zero or not isinstance(value, Traced)
-        return choose(value == 0, _LEAST_DIVISOR, value) if is_spared else value
+        return select(value == 0, _LEAST_DIVISOR, value) if is_spared else value
 
     def branch(self, node: Name, local: Scope, condition: Node, if_true: Node, if_false: Node) -> Any:
         if isinstance(test := self.value(condition, local), Traced):
@@ -66,8 +76,17 @@ class Evaluator:
         return int(self.value(formula, local))
 
     def _sum(self, node: Name, local: Scope, first: Node, last: Node, term: Node) -> Any:
-        indices = range(self.whole_number(node, first, local), self.whole_number(node, last, local) + 1)
-        return sum((self.value(term, local | {SUM_INDEX: np.float64(index)}) for index in indices), np.float64(0))
+        total = np.float64(0)
+        for index in range(self.whole_number(node, first, local), self.whole_number(node, last, local) + 1):
+            total = self.operate("+", total, self.value(term, local | {SUM_INDEX: np.float64(index)}))
+        return total
+
+    def _network_entry(self, node: Name, index: int) -> Any:
+        if f"{node.name}(0)" not in self.declared.sums:
+            raise node.error("a table's formula cannot use a special operator")
+        if (entry := f"{node.name}({index})") not in self.declared.sums:
+            return np.float64(0)  # as in XPP
+        return self.named(Name(entry, node.line, node.column))
 
     def _shift(self, node: Name, local: Scope, base: Node, offset: Node) -> Any:
         if isinstance(base, Name) and base.name in self.declared.places:
@@ -82,15 +101,16 @@ class Evaluator:
             _require_count(node, len(function.arguments))
             index = {SUM_INDEX: local[SUM_INDEX]} if SUM_INDEX in local else {}
             return self.value(function.formula, index | dict(zip(function.arguments, arguments, strict=True)))
-        if node.name not in self.tables and node.name not in FUNCTIONS:
+        if node.name in self.tables:
+            count, builtin = 1, self.tables[node.name]
+        elif node.name in FUNCTIONS:
+            count, builtin = FUNCTIONS[node.name]
+        elif unreadable := NOISE_AND_DELAYS.get(node.name):
+            count, builtin = unreadable.count, unreadable.typical
+        else:
             raise node.error(unknown_name("function", node.name, [*self.declared.functions, *self.tables, *FUNCTIONS]))
-        count, builtin = (1, self.tables[node.name]) if node.name in self.tables else FUNCTIONS[node.name]
         _require_count(node, count)
-        try:
-            return builtin(*arguments)
-        except Untraceable as refusal:
-            refusal.place = f"{node.line.file}, line {node.line.number}"
-            raise
+        return self.apply(node, builtin, arguments)
 
 
 def _require_count(node: Name, count: int) -> None:
@@ -107,11 +127,11 @@ class Auditor(Evaluator):
     def __init__(self, declared: Declarations, values: Scope, changing: Iterable[str]) -> None:
         super().__init__(declared, {}, dict(values), spares_zero=False)
         self.order: list[str] = []
-        self._changing = {"t", *changing}
+        self.changing = {"t", *changing}
         self._needs: dict[str, set[str]] = {}
         self._used: set[str] = set()
         self._under_way: set[str] = set()
-        self._operations = self._depth = 0
+        self.operations = self._depth = 0
         self._line: Line | None = None
 
     def audit(self, formula: Node, line: Line, local: Scope | None = None) -> tuple[Any, set[str]]:
@@ -123,12 +143,12 @@ class Auditor(Evaluator):
         return value, used
 
     def is_constant(self, used: set[str]) -> bool:
-        return not used & self._changing
+        return not used & self.changing
 
     def spend(self, operations: int) -> None:
         assert self._line is not None
-        self._operations += operations
-        if self._operations > limits.OPERATIONS:
+        self.operations += operations
+        if self.operations > limits.OPERATIONS:
             raise self._line.error(f"written out, the formulas are past the limit of {limits.OPERATIONS} operations")
         if self._depth > limits.DEPTH:
             raise self._line.error(f"a function calls itself, or nesting is past the limit of {limits.DEPTH}")
@@ -141,7 +161,7 @@ class Auditor(Evaluator):
         return value
 
     def named(self, node: Name) -> Any:
-        name, definition = node.name, self.declared.quantities.get(node.name) or self.declared.derived.get(node.name)
+        name, definition = node.name, self.declared.computed.get(node.name)
         if definition is not None and name not in self._needs:
             if name in self._under_way:
                 raise node.error(f"{definition.spelling} is defined in terms of itself")
@@ -151,7 +171,7 @@ class Auditor(Evaluator):
             self.order.append(name)
         if name not in self.values:
             raise self._unknown(node)
-        needs = self._needs.get(name) or {name} & self._changing
+        needs = self._needs.get(name) or {name} & self.changing
         self.spend(len(needs) // _NAMES_PER_OPERATION)
         self._used |= needs
         return self.values[name]

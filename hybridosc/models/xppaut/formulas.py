@@ -5,7 +5,7 @@ Comparisons bind as tightly as ^, & as *, and | as +; all go from left to right.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from attrs import frozen
@@ -20,13 +20,6 @@ SUM_INDEX = "i'"
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
 
 _TOKEN = re.compile(rf"(?a:{NUMBER})|[iI]'|{NAME}|\*\*|[<>=!]=|\S")
-_REFUSED = {
-    "delay": "a delay",
-    "del_shft": "a delay (del_shft)",
-    "ran": "noise (ran, a random number)",
-    "normal": "noise (normal, a random number)",
-    "poisson": "noise (poisson, a random number)",
-}
 
 
 @frozen
@@ -56,6 +49,16 @@ Node: TypeAlias = float | Name | Chain
 def parse(line: Line, start: int, end: int | None = None) -> Node:
     """The formula in these columns of the line."""
     return _Parser(line, start, len(line.text.rstrip("; \t")) if end is None else end).whole()
+
+
+def names_in(node: Node) -> Iterator[Name]:
+    waiting = [node]
+    while waiting:
+        if isinstance(node := waiting.pop(), Chain):
+            waiting += [node.first, *(operand for _, operand in node.rest)]
+        elif isinstance(node, Name):
+            yield node
+            waiting += node.arguments or ()
 
 
 class _Parser:
@@ -145,8 +148,6 @@ class _Parser:
         self.take()
         if self.ahead != "(":
             return Name(token, self.line, column)
-        if token in _REFUSED:
-            raise self.line.refusal(_REFUSED[token])
         arguments = self.bracketed()
         for keyword in {"if": ("then", "else"), "sum": ("of",)}.get(token, ()):
             self.expect(keyword)

@@ -14,6 +14,7 @@ from . import limits
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
 _INDEX = re.compile(r"\[\s*(?:(\d{1,9})|j\s*(?:([-+*])\s*(\d{1,9}))?)\s*\]", re.IGNORECASE)
 _DONE = re.compile(r"\s*d(o(ne?)?)?([.;!]|$|\s+[^\s=('/])", re.IGNORECASE)
+_TAKEN_FOR_DONE = re.compile(r"\s*d[^\s=/'(]*(\s[^=]*)?", re.IGNORECASE)  # XPP looks at the first letter alone
 _DECORATION = re.compile(r"[\W_]*|\s*end", re.IGNORECASE)  # XPP reads on after "end"
 _INTEGRAL = re.compile(r"\bint\s*(\{|\[[^\]]{0,40}\]\s*\{)", re.IGNORECASE)
 _MARKS = {
@@ -26,12 +27,21 @@ _MARKS = {
 
 @frozen
 class Line:
-    """One statement. `number` is the line of the file that it starts on; `had_range` marks a copy of x[1..n]."""
+    """One statement. `number` is the line of the file that it starts on; `had_range` marks a copy of x[1..n].
+
+    `cuts_short` marks a line that is taken for `done` although statements follow.
+    """
 
     file: str
     number: int
     text: str
     had_range: bool = False
+    cuts_short: bool = False
+
+    @property
+    def excerpt(self) -> str:
+        text = self.text.strip()
+        return repr(text if len(text) <= 40 else f"{text[:37]}...")
 
     def error(self, message: str, column: int | None = None) -> ModelError:
         first = max(0, (column or 0) - 60)
@@ -47,17 +57,21 @@ class Line:
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.file}, line {self.number}: {message}", HybridOscWarning, stacklevel=2)
 
+    def warn_of_end(self) -> None:
+        lost = ", so the statements after it are not read" if self.cuts_short else ""
+        self.warn(f"XPP takes {self.excerpt} for done{lost}. Put # before it if it is a comment")
 
-def read_text(path: Path) -> str:
+
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
     try:
         if path.exists() and not path.is_file():
             raise ModelError(f"cannot read {path}: it is not a regular file")
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
+            content = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise ModelError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
-    if len(content) > limits.FILE_BYTES:
-        raise ModelError(f"{path} is larger than the limit of {limits.FILE_BYTES} bytes")
+    if len(content) > most_bytes:
+        raise ModelError(f"{path} is larger than the limit of {most_bytes} bytes")
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 4:  # UTF-16 without its mark
         encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
@@ -100,7 +114,12 @@ def _logical_lines(path: Path) -> Iterator[Line]:
         if _INTEGRAL.search(start):
             raise line.refusal("an integral equation (Volterra, int)")
         line = evolve(line, text=line.text.partition("#")[0].rstrip())
-        if _DONE.match(line.text):
+        if (is_done := _DONE.match(line.text)) or _TAKEN_FOR_DONE.fullmatch(line.text):
+            line = evolve(line, cuts_short=any("=" in text.partition("#")[0] for _, text in physical))
+            if not is_done:
+                yield line  # which may be a broken equation
+            elif line.cuts_short and re.match(r"\s*\w{1,3}\s", line.text):  # as in "d is the decay"
+                line.warn_of_end()
             return
         if not _DECORATION.fullmatch(line.text):
             yield line

@@ -11,9 +11,10 @@ from ...core.errors import ModelError
 from ...core.tracing.tables import Pieces, lines
 from ...core.tracing.values import Traced
 from . import limits
+from .builtins import select
 from .declarations import Definition
-from .evaluation import Auditor
-from .formulas import Name, parse
+from .evaluation import Auditor, Evaluator, Scope
+from .formulas import Name, Node, parse
 from .source import Line, read_text
 
 
@@ -25,32 +26,92 @@ class Table:
         if isinstance(x, Traced):
             return self.pieces(x)[()]
         knots = self.pieces.knots
-        piece = int(np.searchsorted(knots[1:-1], x, "right"))
-        value, slope = self.pieces.coefficients[piece]
+        piece = np.searchsorted(knots[1:-1], x, "right")
+        value, slope = self.pieces.coefficients[piece].T
         return slope * (x - knots[piece]) + value
 
 
-def read_table(definition: Definition, auditor: Auditor) -> Table:
-    """From `table name % points low high formula`, or `table name file` with a file beside the model."""
-    assert isinstance(definition.formula, Name)
-    line, rest = definition.line, definition.line.text[definition.formula.column :]
-    if not rest.startswith("%"):
-        folder = Path(line.file).resolve().parent
-        if "\0" in rest or not (path := (folder / rest).resolve()).is_relative_to(folder):
-            raise line.error("a table's file must be in the model's folder")
-        try:
-            words = read_text(path).split()
-        except ModelError as error:
-            raise line.error(str(error)) from None
+def read_tables(auditor: Auditor) -> dict[str, Array]:
+    """Fills `auditor.tables`, from `table name % points low high formula` or `table name file`. Gives their values."""
+    sampler, points, samples = _Sampler(auditor), 0, {}
+    for name, definition in auditor.declared.tables.items():
+        line, source, formula = definition.line, _source(definition), table_formula(definition)
+        words = _words_of_file(line, source) if formula is None else source[1:].split()
         knots = _knots(line, words)
-        return Table(lines(knots, _numbers(line, words[3:], len(knots))))
-    words = rest[1:].split(maxsplit=3)
-    knots = _knots(line, words)
-    formula = parse(line, len(line.text) - len("".join(words[3:])))
-    values, needs = zip(*(auditor.audit(formula, line, {"t": knot}) for knot in knots), strict=True)
-    if not auditor.is_constant(needs[0]):
-        raise line.error("a table's formula can use t and constant parameters alone")
-    return Table(lines(knots, np.array(values)))
+        if (points := points + len(knots)) > limits.ALL_TABLE_POINTS:
+            raise line.error(f"together, the tables are past the limit of {limits.ALL_TABLE_POINTS} points")
+        values = _numbers(line, words[3:], len(knots)) if formula is None else sampler.sample(formula, line, knots)
+        auditor.tables[name], samples[name] = Table(lines(knots, values)), values
+    return samples
+
+
+def table_formula(definition: Definition) -> Node | None:
+    """None for a table from a file."""
+    if not (source := _source(definition)).startswith("%"):
+        return None
+    words = source[1:].split(maxsplit=3)
+    _numbers(definition.line, words, 3)
+    return parse(definition.line, len(definition.line.text) - len("".join(words[3:])))
+
+
+def formula_knots(definition: Definition) -> Array:
+    return _knots(definition.line, _source(definition)[1:].split())
+
+
+def _source(definition: Definition) -> str:
+    assert isinstance(definition.formula, Name)
+    return definition.line.text[definition.formula.column :]
+
+
+def _words_of_file(line: Line, name: str) -> list[str]:
+    folder = Path(line.file).resolve().parent
+    if "\0" in name or not (path := (folder / name).resolve()).is_relative_to(folder):
+        raise line.error("a table's file must be in the model's folder")
+    try:
+        return read_text(path, limits.TABLE_FILE_BYTES).split(maxsplit=limits.TABLE_POINTS + 3)
+    except ModelError as error:
+        raise line.error(str(error)) from None
+
+
+class _IndexVaries(Exception):
+    """The formula has other terms at each point."""
+
+
+class _Sampler(Evaluator):
+    """Works out a table's formula at all its points at once."""
+
+    def __init__(self, auditor: Auditor) -> None:
+        super().__init__(auditor.declared, auditor.tables, auditor.values, spares_zero=True)
+        self._auditor, self._operations = auditor, 0
+
+    def sample(self, formula: Node, line: Line, knots: Array) -> Array:
+        spent = self._auditor.operations
+        self._audited_value(formula, line, knots[0])
+        self._operations += (self._auditor.operations - spent) * len(knots)
+        if self._operations > limits.TABLE_OPERATIONS:
+            raise line.error(f"the tables' formulas are past the limit of {limits.TABLE_OPERATIONS} operations")
+        try:
+            return np.full(len(knots), self.value(formula, {"t": knots}), dtype=float)
+        except _IndexVaries:
+            return np.array([self._audited_value(formula, line, knot) for knot in knots])
+
+    def _audited_value(self, formula: Node, line: Line, knot: float) -> Any:
+        value, used = self._auditor.audit(formula, line, {"t": knot})
+        if not self._auditor.is_constant(used):
+            raise line.error("a table's formula can use t and constant parameters alone")
+        return value
+
+    def divisor(self, value: Any) -> Any:
+        self._auditor.spares_zero |= bool(np.any(value == 0))
+        return super().divisor(value)
+
+    def branch(self, node: Name, local: Scope, condition: Node, if_true: Node, if_false: Node) -> Any:
+        return select(*[self.value(part, local) for part in (condition, if_true, if_false)])
+
+    def whole_number(self, node: Name, formula: Node, local: Scope) -> int:
+        if np.ndim(index := self.value(formula, local)):
+            raise _IndexVaries
+        return int(index)
 
 
 def _numbers(line: Line, words: list[str], count: int) -> Array:

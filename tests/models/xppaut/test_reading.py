@@ -29,17 +29,6 @@ anything may follow (
 """
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("ode") / "model.ode"
-
-    def read(text, **parameters):
-        path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return ho.read_xpp(path, **parameters)
-
-    return read
-
-
 def test_an_izhikevich_file_gives_the_right_z(read):
     prc = ho.AdjointPRC().run(pickle.loads(pickle.dumps(read(IZHIKEVICH, iAPP=10))))
     assert prc.cycle.period == pytest.approx(44.8124137, abs=1e-7)
@@ -114,6 +103,7 @@ def test_xpps_precedence_and_functions(read, declaration, formula, value):
         ("x[2..1]'=[j]", [4, 2]),
         ("%[1..2]\nx[j]'=[j]\n% a comment\ny'=1", [2, 4, 2]),
         ("x'=1\n@ meth=disc\n@ meth=euler", [2]),
+        ("x'(x,y)=1\ndy/dt (t) = x", [2, 2]),
         ("x'=1\nglobal 1.0 x-1.5 {x=0}", [0.5]),
     ],
 )
@@ -148,7 +138,7 @@ def test_the_old_format_is_named(read):
 
 
 @pytest.mark.parametrize(
-    "text", ["global 1 " + " " * 100_000 + "x", "global " + "1" * 100_000, "%[1..5000]\n%\n" * 10_000 + "?x"], ids=len
+    "text", ["global 1 " + " " * 100_000 + "x", "global " + "1" * 100_000, "%[1..5000]\n%\n" * 10_000 + "?x="], ids=len
 )
 def test_long_nonsense_is_refused(read, text):
     with pytest.raises(ho.ModelError, match="syntax error"):
@@ -200,7 +190,7 @@ def test_a_dependence_on_time_that_goes_on_is_refused(read, stimulus):
     ("line", "message"),
     [
         ("y'=delay(x,1)", "delay"),
-        ("wiener w", "noise"),
+        ("y'=w\nwiener w", "noise"),
         ("y'=ran(1)", "noise"),
         ("markov z 2", "Markov"),
         ("y(t)=int{exp(-t)#x}", "integral equation"),
@@ -212,11 +202,11 @@ def test_a_dependence_on_time_that_goes_on_is_refused(read, stimulus):
         ("f(u,u)=u", "different names"),
         ("0=x+y", "algebraic"),
         ("export {x} {y}", "outside library"),
-        ("special k=conv(even,5,1,w,x)", "special"),
+        ("special k=gill(0,r{1-4})", "special operator.*gill"),
         ("#include more.ode", "include"),
         ("global 0 x-1 {x=0}", "sign 0"),
         ("global 1 x>1 {x=0}", "never fires"),
-        ("global 1 x-1 {arret=1}", "arret"),
+        ("global 1 x-1 {halt=1}", "halt"),
         ("table f ../f.tab", "folder"),
         ("y'=2*(x+", "column 9: syntax error"),
         ("y'=2x", "column 5: syntax error"),
@@ -261,6 +251,8 @@ def test_a_missing_file(tmp_path):
 SEED = (
     IZHIKEVICH.partition("done")[0]
     + "table f % 3 0 1 t\nw[1..2]'=if(v>[j])then(f(u))else(sum(0,1)of(shift(v,i')))\n@ fold=u\n"
+    + "special k=conv(even,2,1,f,w1)\nwiener n\nz'=k(1)+iapp*n\naux r=ran(1)+delay(v,1)\n"
+    + "some=t/2\nglobal 0 some {z=1}\n"
 )
 PIECES = [
     *"()[]{}'=,;%!@#\\^*-/<&|.0 \n\0é٣",
@@ -273,6 +265,8 @@ PIECES = [
     "shift",
     "not ",
     "0/0",
+    "ran(1)",
+    "k(0)",
     "global 0 t ",
 ]
 edits = st.tuples(st.integers(0, len(SEED)), st.integers(0, 6), st.sampled_from(["", *PIECES]))

@@ -1,0 +1,61 @@
+"""Lets a file have noise and delays where they cannot change the motion.
+
+The formulas keep them, as the typical values in `NOISE_AND_DELAYS`. What is shown here is that any other
+values would give the same.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from .builtins import NOISE_AND_DELAYS
+from .declarations import Declarations
+from .evaluation import Auditor
+from .foresight import Foresight, source_of
+from .formulas import Name, Node, names_in
+from .source import Line
+from .tables import table_formula
+
+
+def screen_noise(auditor: Auditor, motion: Iterable[Node]) -> set[str]:
+    """Refuses noise or a delay that reaches a formula of the motion, and names the outputs that one reaches."""
+    declared = auditor.declared
+    places = {line.number: (line, construct) for line, construct in _sources(declared)}
+    if not (places or declared.networks):  # a network's index may vary through a function's argument
+        return set()
+    foresight = Foresight(auditor)
+    foresight.work_out(auditor.order)
+    for formula in motion:
+        if source := source_of(foresight.value(formula, {})):
+            raise source.line.refusal(_construct(source, declared))
+    left_out = set()
+    for aux in declared.auxiliaries:
+        if source := source_of(foresight.value(aux.formula, {})):
+            construct = f"{_construct(source, declared)} on line {source.line.number}"
+            aux.line.warn(f"aux {aux.spelling} is left out, since it needs {construct}")
+            left_out.add(aux.spelling)
+    for number in sorted(places.keys() - foresight.met):
+        line, construct = places[number]
+        line.warn(f"{line.excerpt} has {construct} that feeds nothing, and is left out")
+    return left_out
+
+
+def _construct(source: Name, declared: Declarations) -> str:
+    if source.arguments is None:
+        wiener = declared.wieners[source.name]
+        return f"noise (wiener {wiener.spelling} of line {wiener.line.number})"
+    return NOISE_AND_DELAYS[source.name].construct
+
+
+def _sources(declared: Declarations) -> Iterator[tuple[Line, str]]:
+    yield from ((wiener.line, "noise (wiener)") for wiener in declared.wieners.values())
+    groups = (declared.equations, declared.quantities, declared.derived, declared.functions, declared.array_starts)
+    formulas = [
+        *(definition.formula for group in groups for definition in group.values()),
+        *(aux.formula for aux in declared.auxiliaries),
+        *(table_formula(table) or 0.0 for table in declared.tables.values()),
+        *(event.condition for event in declared.globals),
+        *(formula for event in declared.globals for _, formula in event.assignments),
+    ]
+    own_functions = declared.functions.keys() | declared.tables.keys() | declared.networks.keys()
+    for name in (name for formula in formulas for name in names_in(formula)):
+        if name.arguments is not None and name.name in NOISE_AND_DELAYS and name.name not in own_functions:
+            yield name.line, NOISE_AND_DELAYS[name.name].construct
