@@ -71,6 +71,8 @@ def verdict(path: Path) -> tuple[str, str]:
     try:
         ours = model.simulate(times[-1])(times)
     except ho.HybridOscError as error:
+        if "not unique at t = 0," in str(error):  # XPP picks a side, since its heav(0) is 1
+            return "loads, but starts on a switch that repels", ""
         return "FAILS TO RUN", str(error)
     error = np.max(np.abs(ours - rows[:, 1 : size + 1]) / np.maximum(np.abs(ours).max(axis=0), 1e-3))
     return ("loads and matches", "") if error < AGREEMENT else ("DIFFERS", f"by {error:.1e}")

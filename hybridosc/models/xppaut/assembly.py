@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -110,28 +110,18 @@ class _Assembly:
             declared, auditor.tables, self.values, self.states, self.start_time, auditor.spares_zero
         )
 
-        resets = [self._reset(context, event) for event in declared.globals]
-        events = list(zip(declared.globals, resets, strict=True))
+        events = [(event, self._reset(context, event)) for event in declared.globals]
+        # One of sign 0 that sets nothing but XPP's flags has no effect.
+        events = [(event, reset) for event, reset in events if event.direction or reset.targets]
         transitions = [
             Transition(MODE, MODE, self._guard(context, event), reset) for event, reset in events if event.direction
         ]
-        # One of sign 0 that sets nothing but XPP's flags has no effect.
-        openings = [(event, reset) for event, reset in events if reset.targets and not event.direction]
-        conditions = [event for event, reset in events if reset.targets or event.direction]
-        self._audit([(event.condition, event.line) for event, _ in openings])
-        outputs = [
-            (aux, parts.Formulas(context, *self._audit([(aux.formula, aux.line)]))) for aux in declared.auxiliaries
-        ]
-        motion = [
-            *(definition.formula for definition in (*declared.equations.values(), *declared.array_starts.values())),
-            *(event.condition for event in conditions),
-            *(formula for reset in resets for formula in reset.nodes),
-        ]
-        left_out = screen_noise(auditor, motion)
+        outputs = self._outputs_free_of_noise(context, events)
 
         x = np.array([self.values[name] for name in self.states])
-        for event, reset in openings:
-            x = self._started(event, reset, x)
+        for event, reset in events:
+            if not event.direction:
+                x = self._started(event, reset, x)
         for variable in map(self.states.index, dict.fromkeys(self.folded)):
             x[variable] %= self.turn
             # Just outside the interval, since a start or a reset that lands on a guard does not fire it.
@@ -150,10 +140,25 @@ class _Assembly:
             modes={MODE: parts.Equations(context, *rates)},
             transitions=transitions,
             initial=State(MODE, x),
-            outputs={aux.spelling: formulas.first for aux, formulas in outputs if aux.spelling not in left_out},
+            outputs=outputs,
             name=self.path.stem,
             parameters={d.spelling: float(self.values[name]) for name, d in declared.parameters.items()},
         )
+
+    def _outputs_free_of_noise(
+        self, context: parts.Context, events: list[tuple[Global, parts.Assignments]]
+    ) -> dict[str, Callable[[Any, Array], Any]]:
+        """Refuses the file if its motion is not free of noise and delays too."""
+        declared = self.declared
+        outputs = {
+            aux.spelling: parts.Formulas(context, *self._audit([(aux.formula, aux.line)])).first
+            for aux in declared.auxiliaries
+        }
+        self._audit([(event.condition, event.line) for event, _ in events if not event.direction])
+        motion = [definition.formula for definition in (*declared.equations.values(), *declared.array_starts.values())]
+        motion += [formula for event, reset in events for formula in (event.condition, *reset.nodes)]
+        left_out = screen_noise(self.auditor, motion)
+        return {name: output for name, output in outputs.items() if name not in left_out}
 
     def _check_derived(self, derived: Definition, used: set[str]) -> None:
         if moving := used & {"t", *self.declared.equations}:

@@ -20,11 +20,12 @@ _PIECE_OF_VALUE = re.compile(r"[-+*/^=(]|\*\*|e[-+]\d+", re.IGNORECASE)
 
 @frozen
 class Entry:
-    """`value` is None where the entry is passed over. `is_start` marks name(0)=number."""
+    """`is_start` marks name(0)=number."""
 
     spelling: str
-    value: float | None
+    value: float
     is_start: bool = False
+    is_passed_over: bool = False
 
 
 def starts(line: Line, column: int) -> Iterator[Entry]:
@@ -45,7 +46,7 @@ def constants(line: Line, column: int, vocabulary: Vocabulary) -> Iterator[Entry
             raise line.error(f"syntax error: expected name=number, but found {item[0]!r}", item.start())
         else:
             passed_over.append(item[0])
-            yield Entry(item[0], None)
+            yield Entry(item[0], 0.0, is_passed_over=True)
         previous = item[1] or ""
     if passed_over:
         line.warn(f"{' '.join(passed_over)[:80]!r} is not name=number, and is passed over since no formula uses it")

@@ -124,7 +124,7 @@ class _Sorter:
             self._read_constants(line, keyword)
         elif kind == "init":
             for entry in entries.starts(line, start):
-                declared.initial[entry.spelling.lower()] = Definition(entry.spelling, line, entry.value or 0.0)
+                declared.initial[entry.spelling.lower()] = Definition(entry.spelling, line, entry.value)
             if not (keyword.is_spelt_out or "=" in line.text):
                 line.warn(f"XPP takes {line.excerpt} for init. Put # before it if it is a comment")
         elif kind == "aux" and (equals := line.text.find("=", start)) > start:
@@ -150,11 +150,11 @@ class _Sorter:
         group = {"par": declared.parameters, "number": declared.numbers, "wiener": declared.wieners}[kind]
         order = declared.number_order if kind == "number" else declared.parameter_order
         for entry in entries.constants(line, keyword.end, self._vocabulary):
-            name, definition = entry.spelling.lower(), Definition(entry.spelling, line, entry.value or 0.0)
+            name, definition = entry.spelling.lower(), Definition(entry.spelling, line, entry.value)
             if entry.is_start and name in self._variables:
                 self._misplaced_starts.append(definition)
                 order.append(f"{name}(0)")
-            elif entry.value is None:
+            elif entry.is_passed_over:
                 order.append(f"{name} (line {line.number})")
             else:
                 order += [name] * (name not in group)
