@@ -25,6 +25,8 @@ _FORCING = (
     "add a forcing, and print its locking range and slip laws: 'sine', 'square' or 'pulse:WIDTH' (a fraction of "
     "the period), each of mean square 1; or 'file.py:name' or 'module:name' for a Forcing of your own"
 )
+_TRANSIENT = "close the nearest orbit after this time, even an unstable one or one of a conservative family"
+_FORCING_PERIOD = "the period with which the model depends on t, if that cannot be told"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -98,6 +100,8 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "--engine", choices=["auto", "native", "python", "scipy"], default="auto", help="auto by default"
             )
+            sub.add_argument("--transient", type=float, metavar="TIME", help=_TRANSIENT)
+            sub.add_argument("--forcing-period", type=float, metavar="TIME", help=_FORCING_PERIOD)
         sub.add_argument("--traceback", action="store_true", help="show the calls that led to an error")
         return sub
 

@@ -83,8 +83,12 @@ class _Report:
             print(json.dumps(jsonable(self.facts | about), indent=2))
 
 
+def _shooting(options: Namespace) -> Shooting:
+    return Shooting(transient=options.transient, engine=options.engine, forcing_period=options.forcing_period)
+
+
 def analyze(options: Namespace) -> None:
-    """Find a model's cycle, multipliers and phase response."""
+    """Find a model's cycle and multipliers, and its phase response if it has one."""
     if not options.forcing and (options.on or options.ratio):
         raise SettingError("--on and --ratio need a --forcing")
     automaton = model_maker(options.model)(dict(options.set))
@@ -92,12 +96,20 @@ def analyze(options: Namespace) -> None:
         forcing_for(automaton, options.forcing, options.on), options.ratio or (1, 1)
     )
     with _Report(options) as report:
-        cycle = Shooting(engine=options.engine).run(automaton)
-        report.add("cycle", cycle, period=cycle.period, switch_phases=cycle.switch_phases)
+        cycle = _shooting(options).run(automaton)
+        facts = {"drift": cycle.drift, "forcing_period": cycle.forcing_period}
+        report.add("cycle", cycle, period=cycle.period, switch_phases=cycle.switch_phases, **facts)
         floquet = LinearStability().run(cycle)
         report.add(
             "multipliers", floquet, stable=floquet.stable, multipliers=[[m.real, m.imag] for m in floquet.multipliers]
         )
+        # An orbit with no phase is a whole answer, unless a phase is what was asked for.
+        if not (options.direct or averaging) and (
+            cycle.forcing_period or (options.transient is not None and not floquet.stable)
+        ):
+            why = "is locked to its forcing" if cycle.forcing_period else "does not attract"
+            report.say(f"no phase response: this orbit {why}, so it has no phase of its own")
+            return
         prc = report.add("prc", AdjointPRC().run(cycle))
         if options.direct:
             direct = DirectPRC().run(cycle)
@@ -122,7 +134,7 @@ def follow(options: Namespace) -> None:
         lambda value: make(parameters | {options.parameter: value}),
         options.start,
         options.stop,
-        shooting=Shooting(engine=options.engine),
+        shooting=_shooting(options),
     )
     with _Report(options) as report:
         branch = continuation.run()

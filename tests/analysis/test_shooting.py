@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hybridosc as ho
-from oscillators import TAU, circle, glued_orbit, guard, leaky, model, transformed
+from oscillators import circle, glued_orbit, guard, leaky, model, transformed
 
 
 def test_the_glued_cycle_is_its_closed_form(engine):
@@ -114,7 +114,7 @@ def lorenz(x):
         (model(lambda x: [-(x[0] ** 3)], [1]), "rest"),
         (model(lambda x: [1], [0]), "escape"),
         (model(lambda x: [x[0] ** 2], [1]), "escape"),
-        (model(lambda x: [1.5 + np.sin(x[0])], [0]), "escape.*x0.*angle"),
+        (model(lambda x: [1.5 + np.sin(x[0]) + np.sin(x[0] * 2**0.5) / 4], [0]), "escape.*x0"),
         (model(lorenz, [1, 1, 1]), "chaos"),
         (logistic(3.9), "chaos"),
         (model(lambda x: [*circle(1, 1)(x), *circle(1, 2**0.5)(x[2:])], [1, 0, 0.5, 0]), "quasi-periodic"),
@@ -131,7 +131,6 @@ def test_no_cycle_says_why(automaton, verdict):
         model(lambda x: [x[1], -x[0]], [1, 0]),
         model(lambda x: [x[0] * (1 - x[1]), x[1] * (x[0] - 1)], [5, 1]),
         model(lambda x: [x[1], -9.8], [1, 0], (guard(lambda x: x[0], -1), lambda x: [x[0], -x[1]])),
-        model(lambda x: [*circle()(x), 0], [1, 0, 2]),
     ],
 )
 def test_a_family_of_orbits_is_refused(automaton):
@@ -144,8 +143,6 @@ def test_a_neuron_at_its_threshold_current_gets_no_period():
         ho.Shooting().run(leaky(1.0))
 
 
-def test_a_forced_model_or_a_wrong_subject_is_refused():
-    with pytest.raises(ho.ModelError, match="unforced"):
-        ho.Shooting().run(model(circle(), [1, 0]).forced(ho.Sinusoid([1, 0]), 0.1, TAU))
+def test_a_wrong_subject_is_refused():
     with pytest.raises(ho.SettingError, match="expected an Automaton"):
         ho.AdjointPRC().run("glued_stuart_landau")

@@ -56,7 +56,8 @@ class Stepper:
         self._span, self._middle = ends[1] - ends[0], sum(ends) / 2
         # Conserved sums keep the start's values, and follow them if the parameter changes the model's own start.
         start, section = first.system.start.x, lap.section
-        is_from_start = np.allclose(section.symmetry.holding @ (start - section.point), start - section.point)
+        sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
+        is_from_start = np.all(np.abs(sums @ (start - section.point)) <= CLOSED * np.abs(sums) @ np.abs(start))
         self._held = (start if is_from_start else section.point) - first.system.automaton.initial.x
 
     def _returns(self, parameter: float, lap: Lap) -> ReturnMap:
@@ -76,15 +77,19 @@ class Stepper:
         if lap is not None and (section := lap.section).symmetry:
             if not (symmetry := symmetry_along(returns.system, lap)).is_like(section.symmetry):
                 raise StepFailed("a variable starts or ceases to drift, or to be conserved")
-            sums, wanted = symmetry.conserved * section.scale, self._held + returns.system.automaton.initial.x
-            normals = sums[:0] if section.normal is None else section.normal * section.scale
-            misses = np.append(symmetry.conserved @ (wanted - section.point), np.zeros(section.normal is not None))
-            change = section.scale * np.linalg.lstsq(np.vstack([sums, normals]), misses)[0] if len(sums) else 0.0
             lap = lap.with_sections(lambda section: evolve(section, symmetry=symmetry))
-            lap = returns.moved(lap, 0 * displacements + change)
+            lap = returns.moved(lap, 0 * displacements + self._onto_held_values(returns.system, lap))
         if lap is None:
             raise StepFailed("the motion no longer returns")
         return lap
+
+    def _onto_held_values(self, system: System, lap: Lap) -> Array:
+        """The least move within the section that gives each conserved sum its value."""
+        section = lap.section
+        sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
+        rows = np.vstack([sums, 0 * section.scale if section.normal is None else section.normal]) * section.scale
+        misses = np.append(sums @ (self._held + system.automaton.initial.x - section.point), 0)
+        return section.scale * np.linalg.lstsq(rows, misses)[0]
 
     def point(self, parameter: float, returns: ReturnMap, lap: Lap, heading: Array) -> Point:
         """Take the derivatives at a closed lap. `heading`, in (x, parameter), orients the tangent."""

@@ -18,6 +18,7 @@ from .transient import Stretch, Transient
 REPEATED = 10 * CLOSED  # an earlier crossing this near to the start shows that the orbit was taken more than once
 
 _SHRUNK = 1e-3  # of the first lap's size: Newton's method has gone to an equilibrium
+_MOST_SWING = 3  # times a variable at the guess: a lap that goes further has left the orbit
 _TREMBLE = 1e-8  # of the state: a hundred times the tolerance to which the motion is followed
 _SWINGS = 1e4  # times its gap, for a variable's range to be motion of its own and no decay towards a constant
 _LEAST_RESCALING = 1e-2  # of the search's scale, so that an orbit that was closed stays nearly so
@@ -34,6 +35,9 @@ def close_return(
         times = timing.period * np.round(times / timing.period)
         section = evolve(section, time=timing.onset + (section.time - timing.onset) % times[-1])
     first = returns.lap(section, times, stretch.steps)
+    if first is not None and not only_stable:  # a guess has no motion before it to give the scale
+        sizes = np.maximum(section.scale, np.abs(section.point))
+        first = first.with_sections(partial(_rescaled, np.clip(first.swing, section.scale, _MOST_SWING * sizes)))
     return None if first is None else close_lap(transient, returns, first, only_stable)
 
 
@@ -41,7 +45,7 @@ def close_lap(transient: Transient, returns: ReturnMap, first: Lap, only_stable:
     if (lap := _with_own_symmetry(returns, first)) is None or (found := close(returns, lap, only_stable)) is None:
         return None
     lap = found.lap
-    if not returns.system.timing.period and (_size(lap) < _SHRUNK * _size(first) or _is_jitter(lap)):
+    if not returns.system.timing.period and (_size(lap) < _SHRUNK * _size(first) or _is_noise(lap)):
         return None
     times, crossings = returns.crossings(lap)
     times = times[: 1 + int(np.argmax(np.append(lap.section.distance(crossings[:-1]), 0) <= REPEATED))]
@@ -73,18 +77,18 @@ def _with_own_symmetry(returns: ReturnMap, lap: Lap) -> Lap | None:
 
 
 def _size(lap: Lap) -> float:
-    """Of the motion, apart from any steady drift."""
-    section = lap.section
-    if not section.symmetry:
-        return float(np.max(lap.swing / section.scale))
-    x = section.symmetry.flat(lap.track.curve.at(np.arange(len(lap.track.curve))[:, None], np.array([0, 0.5, 1])))
-    return float(np.max(np.ptp(x, axis=(0, 1)) / section.scale))
+    return float(np.max(lap.own_swing / lap.section.scale))
 
 
-def _is_jitter(lap: Lap) -> bool:
-    """Explicit steps on a very stiff flow tremble across a section, while the true motion has gone one way alone."""
-    is_tiny = lap.swing.max() < _TREMBLE * np.abs(lap.section.point).max()
-    return bool(is_tiny and np.any(np.abs(lap.offsets) > lap.swing / 2))
+def _is_noise(lap: Lap) -> bool:
+    """Explicit steps on a very stiff flow tremble across a section, while the true motion has gone one way alone.
+
+    And a steady drift leaves nothing but its rounding.
+    """
+    point = np.abs(lap.section.point)
+    if lap.section.symmetry and np.all(lap.own_swing <= _TREMBLE * np.maximum(lap.swing, point)):
+        return True
+    return bool(lap.own_swing.max() < _TREMBLE * point.max() and np.any(np.abs(lap.offsets) > lap.own_swing / 2))
 
 
 def _own_scale(transient: Transient, lap: Lap) -> Array:

@@ -96,7 +96,17 @@ class Lap:
         """Each variable's range."""
         if len(self.legs) == 1:
             return np.ptp(self.legs[0].extent, axis=0)
-        return np.ptp(self.track.curve.at(np.arange(len(self.track.curve))[:, None], np.array([0, 1])), axis=(0, 1))
+        return np.ptp(self._samples, axis=0)
+
+    @cached_property
+    def own_swing(self) -> Array:
+        """The same, with the free shifts taken out."""
+        symmetry = self.section.symmetry
+        return np.ptp(symmetry.flat(self._samples), axis=0) if len(symmetry.free) else self.swing
+
+    @property
+    def _samples(self) -> Array:
+        return np.vstack([self.track.curve.at(np.arange(len(self.track.curve)), share) for share in (0.0, 0.5, 1.0)])
 
     @property
     def engine(self) -> EngineReport:

@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import frozen
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
 from ...core.derivatives.monodromy import STEEP
 from ...core.errors import HybridOscError
 from .laps import CLOSED, Chart, Lap, ReturnMap
@@ -88,8 +88,8 @@ def _damped(returns: ReturnMap, lap: Lap, step: Array) -> Lap | None:
 
 
 def _solve(matrix: Array, miss: Array) -> Array:
-    """Leaves out the directions of a family of orbits, along which the matrix is singular."""
+    """Levenberg's step, damped by the miss itself: it does not run along a family, where the matrix is singular."""
     if not len(miss):
         return miss
     left, values, right = np.linalg.svd(matrix)
-    return right.T @ np.where(values > _SINGULAR, (left.T @ miss) / np.maximum(values, _SINGULAR), 0.0)
+    return right.T @ np.where(values > _SINGULAR, (left.T @ miss) * values / (values**2 + miss @ miss + TINY), 0.0)

@@ -8,7 +8,7 @@
 5. If the effort runs out, `diagnose` says why.
 
 From a guess, stage 2 is short, and any orbit near the guess counts. One that is too unstable for the motion to come
-round is followed by a `Straddle`, and closed in several legs.
+round is found in reversed time or by a `Straddle`, and closed in several legs.
 """
 
 import itertools
@@ -19,6 +19,7 @@ from attrs import evolve
 
 from ...core.arrays import TINY
 from ...core.engine.run import Run
+from ...core.engine.section import Section
 from ...core.errors import HybridOscError, NoCycleError, TraceMismatch
 from ...core.invariance.clockwork import read_timing
 from ...core.system.system import System
@@ -27,6 +28,7 @@ from .laps import CLOSED, ReturnMap
 from .leaps import Leaper
 from .newton import NEUTRAL, Found
 from .planes import quiet_point
+from .reversal import reversed_system, turned_round
 from .straddle import Straddle
 from .transient import TOLERANCE, Stretch, Transient
 from .verdicts import diagnose, is_at_rest, not_isolated, rest
@@ -130,9 +132,9 @@ def nearest(transient: Transient, returns: ReturnMap, most_effort: int) -> Found
     def distance(orbit: Found | None) -> float:
         return math.inf if orbit is None else float(guess.distance(orbit.lap.section.point))
 
-    if distance(found) > _OWN_ORBIT:
-        straddle = Straddle(transient.system, guess, guess.scale, most_effort)
-        found = min(found, _by_straddling(transient, returns, straddle), key=distance)
+    for other_way in (_backwards, _by_straddling):
+        if distance(found) > _OWN_ORBIT:
+            found = min(found, other_way(transient, returns, stretch.section, most_effort), key=distance)
     if found is None:
         raise NoCycleError(
             f"Newton's method found no periodic orbit near the guess {transient.system.where(transient.mode, transient.x)}. "
@@ -142,15 +144,16 @@ def nearest(transient: Transient, returns: ReturnMap, most_effort: int) -> Found
 
 
 def _by_returns(transient: Transient, returns: ReturnMap, most_effort: int) -> tuple[Stretch, Found | None]:
-    steps = _FIRST_STEPS
+    steps, tried = _FIRST_STEPS, set[int]()
     while True:
         stretch = transient.follow_from_here(steps, _AT_ONCE)
         early = evolve(stretch, times=stretch.times[:_EARLY_CROSSINGS], crossings=stretch.crossings[:_EARLY_CROSSINGS])
         # Motion leaves an unstable orbit, perhaps for another one, so an early return counts before a closer one.
         distances, records = early.section.distance(early.crossings), early.lags(np.inf)
         for lag in [lag for lag in records if distances[lag] < _NEAR_GUESS or lag == records[-1]][:_TRIED]:
-            if (found := close_return(transient, returns, stretch, lag, only_stable=False)) is not None:
+            if lag not in tried and (found := close_return(transient, returns, stretch, lag, only_stable=False)):
                 return stretch, found
+            tried.add(lag)
         if (
             len(early.times) == _EARLY_CROSSINGS
             or stretch.steps < steps
@@ -160,16 +163,41 @@ def _by_returns(transient: Transient, returns: ReturnMap, most_effort: int) -> t
         steps *= _GROWTH
 
 
-def _by_straddling(transient: Transient, returns: ReturnMap, straddle: Straddle) -> Found | None:
-    for track, section, period in itertools.islice(straddle.returns(), _EARLY_CROSSINGS):
-        section = evolve(section, scale=np.maximum(section.scale, np.ptp(track.curve.coefficients[:, 0], axis=0)))
-        if section.distance(track.curve(period)) > _NEAR_GUESS:
+def _backwards(transient: Transient, returns: ReturnMap, guess: Section, most_effort: int) -> Found | None:
+    system = transient.system
+    if system.timing.period or system.timing.frame is not None:
+        return None
+    try:
+        back = reversed_system(system, start := system.state(guess.mode, guess.point))
+        _, found = _by_returns(Transient(back, start, 0.0), ReturnMap(back, TOLERANCE), most_effort)
+        if found is None:
+            return None
+        track, like = turned_round(found.lap.track, system, guess.mode), found.lap.section
+        lap = returns.along(track, like, [0.0, *returns.gentle_times(track, like.scale), track.duration], _LOOSE)
+    except TraceMismatch:
+        raise
+    except HybridOscError:
+        return None
+    return lap and close_lap(transient, returns, lap, only_stable=False)
+
+
+def _by_straddling(transient: Transient, returns: ReturnMap, guess: Section, most_effort: int) -> Found | None:
+    start = evolve(guess, mode=transient.mode, point=transient.x, time=transient.time, latches=transient.latches)
+    straddle = Straddle(transient.system, start, most_effort)
+    for track, section, times in itertools.islice(straddle.returns(), _EARLY_CROSSINGS):
+        end, *earlier = times[::-1]
+        distances = evolve(section, point=track.curve(end)).distance(track.curve(earlier))
+        if distances.min() > _NEAR_GUESS:
             continue
+        start = earlier[int(np.argmax(distances <= _NEAR_GUESS))]
         try:
-            times = [time for time in returns.gentle_times(track, section.scale) if time < (1 - _LOOSE) * period]
+            cuts, margin = returns.gentle_times(track, section.scale), _LOOSE * (end - start)
         except HybridOscError:
             return None
-        lap = returns.along(track, section, [0.0, *times, period], _LOOSE)
+        margin /= max(1, len(cuts))
+        lap = returns.along(
+            track, section, [start, *(t for t in cuts if start + margin < t < end - margin), end], _LOOSE
+        )
         if lap is not None and (found := close_lap(transient, returns, lap, only_stable=False)) is not None:
             return found
     return None

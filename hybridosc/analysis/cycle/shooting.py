@@ -1,7 +1,5 @@
 """Finds a limit cycle."""
 
-import re
-from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,8 +22,7 @@ from .laps import ReturnMap
 from .newton import Found
 from .orbit import Orbit
 from .search import search
-
-_MOST_SHOWN = 8  # items of a list in a summary
+from .summary import describe_orbit, listed
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -101,10 +98,10 @@ class LimitCycle(Result):
         return self._orbit.curve.stretches()
 
     def headline(self) -> str:
-        phases = _listed([f"{phase:.9g}" for phase in self.switch_phases])
+        phases = listed(f"{phase:.9g}" for phase in self.switch_phases)
         lines = [f"period {self.period:#.11g}, " + (f"switches at phases {phases}" if phases else "no switches")]
         lines += describe_slides(self.slides, "phase")
-        return "\n".join([*lines, *_describe_time(self), *_describe_symmetry(self)])
+        return "\n".join([*lines, *describe_orbit(self._orbit, self.automaton.variables)])
 
     def table(self) -> list[tuple[str, Any]]:
         stretches = self.stretches()
@@ -115,35 +112,6 @@ class LimitCycle(Result):
         data = {"period": self.period, "switch_phases": self.switch_phases} | slides_data(self._orbit.track)
         data |= {"drift": self.drift} if self.drift.any() else {}
         return data | ({"forcing_period": self.forcing_period} if self.forcing_period else {})
-
-
-def _describe_time(cycle: LimitCycle) -> Iterator[str]:
-    timing = orbit_of(cycle).timing
-    if timing.period:
-        yield f"locked to {round(cycle.period / timing.period)} period(s) of the forcing, each of {timing.period:.11g}"
-    if timing.onset:
-        over = "all that happens only once" if timing.period else "the dependence on t"
-        yield f"this is the motion after t = {timing.onset:.3g}, when {over} is over"
-
-
-def _describe_symmetry(cycle: LimitCycle) -> Iterator[str]:
-    names, orbit, x = cycle.automaton.variables, orbit_of(cycle), cycle(0.0)
-    if gains := [f"{name} by {gain:.9g}" for name, gain in zip(names, cycle.drift, strict=True) if gain]:
-        yield f"drifts in each period: {_listed(gains)}"
-    sums = [weights / weights[np.argmax(weights != 0)] for weights in orbit.symmetry.conserved]
-    if held := [f"{describe_sum(weights, names)} = {weights @ x:.9g}" for weights in sums]:
-        yield f"held at the starting value: {_listed(held)}"
-    if orbit.symmetric_start is not None:
-        yield "it is unstable, and the motion stays on it only because the start lies on a symmetry"
-
-
-def describe_sum(weights: Array, names: Sequence[str]) -> str:
-    terms = [f"{weight:+.6g} {name}" for weight, name in zip(weights, names, strict=True) if weight]
-    return re.sub(r"([+-])(1 )?(?<!e.)", r"\1 ", " ".join(terms)).removeprefix("+ ")
-
-
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_MOST_SHOWN]) + ", ..." * (len(items) > _MOST_SHOWN)
 
 
 def orbit_of(cycle: LimitCycle) -> Orbit:

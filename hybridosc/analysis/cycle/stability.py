@@ -12,14 +12,12 @@ from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Monodromy
 from ...core.derivatives.propagation import CLEAN, TOLERANCES
 from ...core.derivatives.saltation import require_no_corner
-from ...core.errors import HybridOscError, ModelError, UnstableCycleError
-from ...core.model.automaton import State
 from ...core.results.result import Result
 from ..base import Analysis, require_small, settings_of
 from .newton import NEUTRAL
 from .orbit import Orbit
-from .shooting import LimitCycle, Shooting, orbit_of
-from .verdicts import as_code, nudged
+from .shooting import LimitCycle, orbit_of
+from .summary import listed
 
 ADVICE = "Run check_model on the model, or try Shooting(tolerance=1e-15)."
 LIMIT = 1e-5  # of a residual of the multipliers or the adjoint: above it, they are not worth reporting
@@ -46,12 +44,10 @@ class Floquet(Result):
         return is_stable(self.cycle, self.multipliers)
 
     def headline(self) -> str:
-        shown = [f"{(m if m.imag else m.real):.9g}" for m in self.multipliers[:8]] + ["..."] * (
-            len(self.multipliers) > 8
-        )
-        lines = [f"{'stable' if self.stable else 'unstable'}, multipliers {', '.join(shown)}"]
+        shown = listed(f"{(m if m.imag else m.real):.9g}" for m in self.multipliers)
+        lines = [f"{'stable' if self.stable else 'unstable'}, multipliers {shown}"]
         if count := orbit_of(self.cycle).symmetry.neutral_count:
-            lines.append(f"{count} of those of 1 come(s) of a drift or a conserved sum, and no deviation grows by that")
+            lines.append(f"a drift or a conserved sum makes {count} of them exactly 1, which does not count")
         return "\n".join(lines)
 
     def table(self) -> list[tuple[str, Any]]:
@@ -93,7 +89,7 @@ def linearise(cycle: LimitCycle) -> tuple[Derivatives, Monodromy]:
     approach, monodromy = _linearised.get(orbit) or (closest_approach(derivatives, orbit.track), None)
     approach.require_transversal(cycle.residuals["closure"])
     if monodromy is None or derivatives.has_supplied:  # a supplied derivative may have been changed
-        require_no_corner(derivatives, orbit.track)
+        require_no_corner(derivatives, orbit.track, orbit.symmetry.holding)
         monodromy = _monodromy(derivatives, orbit)
         _linearised[orbit] = approach, monodromy
     return derivatives, monodromy
@@ -120,43 +116,3 @@ def ones_by_theory(cycle: LimitCycle) -> int:
 
 def is_stable(cycle: LimitCycle, multipliers: Array) -> bool:
     return bool(np.sum(~(np.abs(multipliers) < 1 - NEUTRAL)) <= ones_by_theory(cycle))
-
-
-def require_phase(cycle: LimitCycle, contraction: float | None = None) -> None:
-    """Refuse an orbit whose neighbours have no asymptotic phase. `contraction` is its largest multiplier that counts."""
-    orbit = orbit_of(cycle)
-    contraction = orbit.contraction if contraction is None else contraction
-    if cycle.forcing_period:
-        raise ModelError(
-            "a forced model, or one that depends on the time t, has no phase of its own: its orbit is locked to the "
-            "forcing. LinearStability gives its multipliers. For a phase response, analyse the model unforced, and give "
-            "the forcing to Averaging."
-        )
-    if contraction < 1 - NEUTRAL:
-        return
-    if contraction < 1 + NEUTRAL:
-        raise UnstableCycleError(
-            "the orbit is not isolated or does not attract, as in a conservative system: it has a multiplier of modulus "
-            "1. So the states around it have no asymptotic phase."
-        )
-    advice = "Shooting() without a transient finds the cycle that the motion settles on."
-    raise UnstableCycleError(
-        f"the orbit is unstable, with a multiplier of modulus {contraction:.9g}, so the states around it have no "
-        f"asymptotic phase. {advice if orbit.symmetric_start is None else _off_symmetry(cycle, orbit.symmetric_start)}"
-    )
-
-
-def _off_symmetry(cycle: LimitCycle, start: State) -> str:
-    """Advice with a start that has been tried."""
-    orbit, text = orbit_of(cycle), "The motion stays on it only because the start lies exactly on a symmetry."
-    for side in (1, -1):
-        guess = nudged(start, orbit.scale, orbit.symmetry, side)
-        try:
-            other = Shooting(guess, engine=orbit.engine).run(cycle.automaton)
-        except HybridOscError as error:
-            outcome = str(error)
-            continue
-        if orbit_of(other).symmetric_start is None:
-            return f"{text} Shooting(guess={as_code(guess)}) finds a stable cycle, of period {other.period:.6g}."
-        outcome = "it lies on one too."
-    return f"{text} From beside it, Shooting(guess={as_code(guess)}), no stable cycle is found: {outcome}"

@@ -19,49 +19,65 @@ from ...core.errors import HybridOscError, TraceMismatch
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from .planes import in_plane, section_through
+from .scales import driven_size, filled, jacobian_at
 from .transient import TOLERANCE
 
 # Half the row's width, in units of the variables' sizes: round the guess, once narrowed, and once carried along.
 _FAIR, _NARROW, _WIDE = 0.03, 1e-7, 1e-3
 _ROW = np.linspace(-1, 1, 9)
-_ZOOM = 3 / 8  # the next row covers the best gap and its two neighbours
+_ZOOM, _SHARP_ZOOM = 3 / 8, 1.5 / 8  # the next row covers the best gap and its neighbours; or less, if it stands out
 _MOMENTS = np.linspace(0, 1, 49)[1:]  # of the horizon, at which the runs are compared
+_STRAYS = 3  # moments that are left out: at one, a jump may have come in one run and not yet in its neighbour
 _CONTRAST = 2.5  # the best gap parts by so much more than most; until then, the horizon is too short
-_MOST_ROWS = 60  # in one narrowing: fifteen would do, and the rest are for finding the horizon and the orbit
+_FINE_MOMENTS = np.linspace(0, 1, 257)[1:]  # at which the row may be put down
+_MOST_ROWS = 60  # in one narrowing: ten would do, and the rest are for finding the horizon and the orbit
+_FIRST_HORIZON = 8  # times the shortest time in which anything grows or turns
+_PATIENCE, _MOST_WAITS = 3, 16  # longer horizons in a row, before the row is widened; and before it is given up
+_WIDEST = 0.3  # of the sizes: further off than any fair guess
 _MOST_STRIDES = 60  # each makes up for a growth of 1e4
-_MOST_STEPS = 20_000  # in one run
-_RUN_COST = 600  # of the work in Python, in the units of `Run.effort`
+_FIRST_STEPS, _MORE_STEPS = (
+    1000,
+    5,
+)  # that a run may take; and later, times those of the row's easiest. More is a blow-up
+_RUN_COST, _STEP_COST = 200, 2  # of the work in Python, and of a step that is kept, in the units of `Run.effort`
 
 
 class Straddle:
-    """`sizes` are those of the variables, and `allowance` is the effort that it may spend."""
+    """`allowance` is the effort that it may spend. `sizes` are the variables', as far as it has come."""
 
-    def __init__(self, system: System, start: Section, sizes: Array, allowance: float) -> None:
-        self._system, self._sizes, self._allowance = system, sizes, allowance
+    def __init__(self, system: System, start: Section, allowance: float) -> None:
+        self._system, self._allowance, self._most_steps = system, allowance, _FIRST_STEPS
         self._run = Run(system, TOLERANCE, keeps_steps=True)
-        self._place = evolve(start, scale=sizes)
-        rates = system.program.flows[start.mode](system.rows(start.point[None], start.latches))[0]
-        self._horizon = system.timing.period or 1 / max(np.abs(rates / sizes).max(), TINY)
+        # The motion from the guess soon leaves, so it says little of the orbit's size.
+        sizes = np.abs(start.point)
+        rates, jacobian = jacobian_at(system, start.mode, start.point, filled(sizes), start.latches)
+        roots = np.linalg.eigvals(jacobian)
+        moment = 1 / max(np.maximum(roots.real, np.abs(roots.imag)).max(), np.abs(rates / start.scale).max(), TINY)
+        sizes, self._horizon = np.maximum(sizes, np.abs(rates) * moment), _FIRST_HORIZON * moment
+        self.sizes = filled(np.maximum(sizes, driven_size(jacobian, sizes, moment)))
+        self._place = evolve(start, scale=self.sizes, normal=None if start.period else rates / self.sizes**2)
 
-    def returns(self) -> Iterator[tuple[Track, Section, float]]:
-        """The path so far, the section at its start, and a time at which it crosses that again."""
-        if (width := self._most_telling_direction()) is None:
-            return
-        tracks, section, elapsed = [], None, 0.0
+    def returns(self) -> Iterator[tuple[Track, Section, list[float]]]:
+        """At each crossing: the path so far, the section at its start, and the times at which it has been on that."""
+        width = self._most_telling_direction()
+        tracks, section, times, elapsed = [], None, [0.0], 0.0
         for _ in range(_MOST_STRIDES):
-            if (width := self._narrowed(width)) is None:
+            if width is None or (width := self._narrowed(width)) is None:
                 return
             duration, end, width = self._carried(width)
             if not duration:
                 return
-            section = section or section_through(
-                self._system, self._track(0, duration), 0, 0.0, self._sizes, end.symmetry
-            )
+            if section is None:
+                section = section_through(self._system, self._track(0, duration), 0, 0.0, self.sizes, end.symmetry)
             track = self._track(0, duration, section)
             is_crossing = self._system.is_section[track.events.watchers]
             tracks.append(evolve(track, events=track.events.select(~is_crossing)))
+            self.sizes = np.maximum(
+                self.sizes, np.abs(end.symmetry.reduced(track.curve.coefficients[:, 0])).max(axis=0)
+            )
             for time in track.events.times[is_crossing]:
-                yield Track.joined(tracks), section, elapsed + time - self._place.time
+                times.append(elapsed + time - self._place.time)
+                yield Track.joined(tracks), evolve(section, scale=self.sizes), times
             self._place, elapsed = end, elapsed + duration
 
     def _track(self, shift: Array | float, duration: float, section: Section | None = None) -> Track:
@@ -71,33 +87,30 @@ class Straddle:
             place.mode,
             place.point + shift,
             place.time,
-            magnitude=self._sizes,
+            magnitude=self.sizes,
             section=section,
             keeps_sections=True,
             latches=place.latches,
             takes_any_side=True,
         )
         try:
-            run.advance(place.time + duration, _MOST_STEPS)
+            run.advance(place.time + duration, self._most_steps)
         except TraceMismatch:
             raise
         except (HybridOscError, *DOMAIN_ERRORS):
             pass
-        self._allowance -= _RUN_COST + run.effort
+        self._allowance -= _RUN_COST + _STEP_COST * run.effort
         return run.track()
 
     def _history(self, shift: Array) -> Array:
         """Bounded, so that every way of leaving, to infinity too, counts as one fate."""
-        curve = self._track(shift, self._horizon).curve
-        x = (
-            curve(self._place.time + self._horizon * _MOMENTS)
-            if len(curve)
-            else self._place.point + 0 * _MOMENTS[:, None]
-        )
-        return np.arctan(np.nan_to_num(x - self._place.point) / self._sizes)
+        curve, place = self._track(shift, self._horizon).curve, self._place
+        x = curve(place.time + self._horizon * _MOMENTS) if len(curve) else place.point + 0 * _MOMENTS[:, None]
+        way = np.nan_to_num(place.symmetry.flat(x - place.point) / self.sizes)
+        return way / np.hypot.reduce(way, axis=1, keepdims=True, initial=1)
 
     def _most_telling_direction(self) -> Array | None:
-        directions, middle = in_plane(self._place).T * self._sizes, self._history(0 * self._sizes)
+        directions, middle = in_plane(self._place).T * self.sizes, self._history(0 * self.sizes)
         if not len(directions):
             return None
         effects = np.array([(self._history(_NARROW * direction) - middle).ravel() for direction in directions])
@@ -105,30 +118,37 @@ class Straddle:
 
     def _narrowed(self, width: Array) -> Array | None:
         """Moves the place to the middle of the narrow row, and gives half its width."""
+        waits = 0
         for _ in range(_MOST_ROWS):
-            if np.abs(width / self._sizes).max() < _NARROW:
+            if np.abs(width / self.sizes).max() < _NARROW:
                 return width
-            if self._allowance < 0:
+            if self._allowance < 0 or waits > _MOST_WAITS:
                 return None
-            partings = np.abs(np.diff([self._history(share * width) for share in _ROW], axis=0)).max(axis=2)
-            early, whole = partings[:, : len(_MOMENTS) // 2].sum(axis=1), partings.sum(axis=1)
-            best = int(np.argmax(whole))
+            histories, steps = zip(*((self._history(share * width), self._run.steps) for share in _ROW), strict=True)
+            self._most_steps = _MORE_STEPS * (min(steps) + len(_MOMENTS))
+            partings = np.linalg.norm(np.diff(histories, axis=0), axis=2)
+            early, whole = (np.sort(part)[:, :-_STRAYS].sum(axis=1) for part in (np.hsplit(partings, 2)[0], partings))
+            second, best = np.argsort(whole)[-2:]
             # The runs at the row's ends leave first, and the best gap wanders inwards until the horizon is long enough.
             if not (whole[best] > _CONTRAST * np.median(whole) and abs(best - np.argmax(early)) <= 1):
-                self._horizon *= math.sqrt(2)
+                self._horizon, waits = self._horizon * math.sqrt(2), waits + 1
+                if waits > _PATIENCE and np.abs(width / self.sizes).max() < _WIDEST:  # perhaps it is beside the row
+                    width = 2 * width
                 continue
+            waits = 0
             self._place = evolve(self._place, point=self._place.point + _ROW[best : best + 2].mean() * width)
-            width = width if best in (0, len(whole) - 1) else _ZOOM * width
+            if 0 < best < len(whole) - 1:
+                width = width * (_SHARP_ZOOM if whole[best] > _CONTRAST * whole[second] else _ZOOM)
         return None
 
     def _carried(self, width: Array) -> tuple[float, Section, Array]:
         """For how long the row's ends stay together, and the middle and half the width of the row then."""
-        times, place = self._place.time + self._horizon * _MOMENTS, self._place
+        times, place = self._place.time + self._horizon * _FINE_MOMENTS, self._place
         tracks = [self._track(side * width, self._horizon) for side in (-1, 0, 1)]
         if not all(len(track.curve) for track in tracks):
             return 0.0, place, width
         low, middle, high = (track.curve(times) for track in tracks)
-        is_together = np.abs((high - low) / self._sizes).max(axis=1) < 2 * _WIDE
+        is_together = np.abs((high - low) / self.sizes).max(axis=1) < 2 * _WIDE
         is_together &= times <= min(track.curve.edges[-1] for track in tracks)
         # At one moment an event may have come on one side alone; two in a row show that they have parted.
         has_parted = np.logical_or.accumulate(~is_together & ~np.roll(is_together, -1))

@@ -25,7 +25,7 @@ _EARLY_STEPS = 40  # a few turns at most: what comes after an unstable orbit is 
 _LEAST_STEPS = 5  # before a breakdown, for there to be any motion to go by
 _CLOSER = 10  # times nearer than any return before it, for a return to suggest a period of its own
 _AS_WELL = 3  # times the first turn's gap: a last turn that closes worse is no longer near that orbit
-_FAR = 1e4  # times a turn, or a difference between drifting variables: further on, the tolerance is too coarse for it
+_FAR = 1e3  # times a turn, or a difference between drifting variables: further on, the tolerance is too coarse for it
 _WIDENING = 1.5  # of its range from one stretch to the next, which is three times as long: it may be an angle
 
 
@@ -82,6 +82,7 @@ class Transient:
         self._survey(track, len(track.curve) // 2, self._scout.extent)
         if (span := self._precise_span(track)) < track.duration:
             track, failure = self._look_ahead(steps, span)
+            self._survey(track, len(track.curve) // 2, self._scout.extent)
         self._note(self._scout)
         if failure is not None:
             raise failure
@@ -97,7 +98,8 @@ class Transient:
         is_widening = (high - low > _WIDENING * self._spread) & (self._spread > 0)
         self._reaches, self._spread = {int(k): (high - low)[k] for k in np.flatnonzero(is_widening)}, high - low
         spread = np.where(self.symmetry.is_shifted, np.maximum(seen, np.abs(section.offset(self.x))), high - low)
-        spread = np.where(self.symmetry.turns > 0, np.minimum(high - low, self.symmetry.turns), spread)
+        is_plain_angle = (self.symmetry.turns > 0) & ~self.symmetry.is_relative
+        spread = np.where(is_plain_angle, np.minimum(high - low, self.symmetry.turns), spread)
         return self._stretch(evolve(section, scale=self._scale(track, place, spread)), spread)
 
     def follow_from_here(self, steps: int, share: float) -> Stretch:
@@ -136,15 +138,15 @@ class Transient:
     def _survey(self, track: Track, first: int, extent: tuple[Array, Array]) -> None:
         point, velocity = track.curve.at(first, 0.5), track.curve.derivative().at(first, 0.5)
         faded = np.where(self.symmetry.is_shifted, 0, FADED * self.largest)
-        sizes = above_noise(self.system, track.modes[first], point, velocity, np.maximum(np.abs(extent).max(axis=0), faded))
+        sizes = above_noise(
+            self.system, track.modes[first], point, velocity, np.maximum(np.abs(extent).max(axis=0), faded)
+        )
         self.symmetry = survey(self.system, track, sizes, self.symmetry, first, self._reaches)
 
     def _precise_span(self, track: Track) -> float:
         """For how long the variables can drift before their error swamps what the model reads of them."""
         symmetry = self.symmetry
-        is_read = symmetry.is_shifted.copy()
-        is_read[symmetry.pivots[~symmetry.is_turn]] = False
-        if not is_read.any():
+        if not (is_read := symmetry.is_relative | (symmetry.turns > 0)).any():
             return math.inf
         early = track.curve.at(np.arange(min(len(track.curve), _EARLY_STEPS // 4)), 0.0)
         units = np.where(symmetry.turns > 0, symmetry.turns, filled(np.abs(symmetry.flat(early)).max(axis=0)))

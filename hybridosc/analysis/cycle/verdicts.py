@@ -51,6 +51,9 @@ def _at_present(transient: Transient) -> tuple[Array, Array, float, Array]:
     timescale = 1 / (np.abs(np.linalg.eigvals(jacobian)).max() + TINY)
     # A variable at rest on zero is left with the noise of those that drive it.
     slack = _STILL * np.maximum(size, driven_size(jacobian, size, timescale)) + _ROUNDING * largest
+    slack = slack + np.where(
+        transient.symmetry.is_relative, _STILL / _NEAR * largest, 0
+    )  # it has the error of its two terms
     return rates, jacobian, timescale, slack
 
 

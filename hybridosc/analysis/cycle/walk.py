@@ -104,7 +104,7 @@ class Walk:
     def _swing(self, point: Point) -> float:
         if point.lap.section.period:  # a forced orbit may well be a point
             return 1.0
-        return float(np.max(point.lap.swing / self.points[0].lap.section.scale))
+        return float(np.max(point.lap.own_swing / self.points[0].lap.section.scale))
 
     def _is_too_far(self, origin: Point, point: Point) -> bool:
         """Whether the multipliers near the unit circle, or the period, moved too much for one step."""

@@ -9,6 +9,7 @@ from ..base import require_small
 from ..cycle.shooting import orbit_of
 from ..response.phase_response import PhaseResponse, curve_of
 from .phase_function import PhaseFunction
+from .pushes import require_averageable
 from .signals import Signal
 
 _BATCH = 400_000  # values of Z that are held at once
@@ -19,6 +20,7 @@ def correlate(
     response: PhaseResponse, signal: Signal, ratio: tuple[int, int]
 ) -> tuple[PhaseFunction, dict[str, float]]:
     """Γ for n cycles to m periods of the signal, and its residuals."""
+    require_averageable(signal, response.cycle)
     integral = _Integral(response, signal, ratio)
     # Γ can be no better than Z.
     resolution = float(np.clip(10 * response.residuals.get("normalisation", 0.0), 1e-11, 1e-7))

@@ -1,5 +1,6 @@
 """Two weakly coupled oscillators."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..response.phase_response import PhaseResponse
 from .averaging import PhaseEquation
 from .correlation import correlate
 from .phase_function import FixedPoint, PhaseFunction
+from .pushes import require_blind_to_shifts, spread_pairs
 from .signals import Signal, signal_of_state
 
 
@@ -169,13 +171,18 @@ def _interaction(
     track, function = orbit_of(sender).track, with_modes(coupling)
     own_names, names = (np.array(list(model.modes), dtype=object) for model in (response.automaton, sender.automaton))
 
-    def values(times: Array, modes: Array, x: Array) -> Array:
+    def values(times: Array, modes: Array, x: Array, shift: Array | float = 0.0) -> Array:
         step, fraction = track.curve.locate(times * sender.period)
-        arguments = zip(own_names[modes], x, names[track.modes[step]], track.curve.at(step, fraction), strict=True)
+        arguments = zip(
+            own_names[modes], x, names[track.modes[step]], track.curve.at(step, fraction) + shift, strict=True
+        )
         pushes = np.array([function(*each) for each in arguments], dtype=float)
         if not np.isfinite(pushes).all():
             raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
         return pushes
 
+    (times, phases), own = spread_pairs(), orbit_of(response.cycle).track
+    step, fraction = own.curve.locate(phases * response.cycle.period)
+    require_blind_to_shifts(sender, partial(values, times, own.modes[step], own.curve.at(step, fraction)))
     edges = np.unique([0, *sender.switch_phases / sender.period, 1])
     return correlate(response, signal_of_state(values, edges, [], response.cycle), (1, 1))

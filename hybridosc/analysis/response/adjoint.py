@@ -12,7 +12,8 @@ from ...core.periodic import PeriodicCurve
 from ...core.system.symmetry import Symmetry
 from ..base import require_small
 from ..cycle.shooting import LimitCycle, orbit_of
-from ..cycle.stability import ADVICE, LIMIT, linearise, require_phase
+from ..cycle.stability import ADVICE, LIMIT, linearise
+from .eligible import require_stable
 from .held import settled, warn_of_kept_pushes
 
 _SHIFT = 1e-9  # off the trivial multiplier: clear of rounding, and far nearer to it than to any other
@@ -21,10 +22,8 @@ _SHIFT = 1e-9  # off the trivial multiplier: clear of rounding, and far nearer t
 def solve_adjoint(cycle: LimitCycle) -> tuple[PeriodicCurve, dict[str, float]]:
     """Z, and its residuals."""
     orbit = orbit_of(cycle)
-    if cycle.forcing_period:  # whatever else may be wrong with its linearisation
-        require_phase(cycle)
     derivatives, monodromy = linearise(cycle)
-    require_phase(cycle, np.abs(monodromy.multipliers).max(initial=0))
+    require_stable(cycle, np.abs(monodromy.multipliers).max(initial=0))
     start, holding = _left_eigenvector(monodromy, orbit.scale, orbit.symmetry), orbit.symmetry.holding
     for tolerance in TOLERANCES:
         sweep = Sweep(derivatives, orbit.track, monodromy.saltations, 1, tolerance, backward=True)

@@ -19,7 +19,7 @@ from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from ..cycle.planes import in_plane
 from ..cycle.shooting import LimitCycle, orbit_of
-from ..cycle.stability import require_phase
+from .eligible import free_cycle, require_stable
 
 # Two kicks, in units of a kick's size: either side of the cycle if there is room, else both on one side.
 STENCILS = ((-1, 1), (1, 2), (-1, -2))
@@ -37,6 +37,7 @@ class PhaseMeter:
     section: Section
     section_phase: float
     period: float
+    drift: Array
     tolerance: float
     radius: float
     patience: float  # periods
@@ -46,13 +47,14 @@ class PhaseMeter:
     @classmethod
     def of(cls, cycle: LimitCycle, radius: float = 1e-5, tolerance: float = 1e-11) -> "PhaseMeter":
         orbit = orbit_of(cycle)
-        require_phase(cycle)
+        require_stable(cycle, orbit.contraction)
         e_folding = -1 / math.log(max(orbit.contraction, 1e-300))
         meter = cls(
             system=orbit.system(cycle.automaton),
             section=orbit.section,
             section_phase=orbit.section_phase,
             period=cycle.period,
+            drift=cycle.drift,
             tolerance=tolerance,
             radius=min(radius, orbit.separation / 4),
             patience=200 + 100 * e_folding,
@@ -97,7 +99,8 @@ class PhaseMeter:
         return self._measure(run, mode, x, latches, self.radius, 1)
 
     def _measure(self, run: Run, mode: int, x: Array, latches: Array | None, radius: float, turns: int) -> float:
-        section, periods = self.section, self.patience + turns
+        section, behind = self.section, self.section.symmetry.shortfall(x - self.section.point)
+        periods = self.patience + turns + 2 * np.max(behind / np.where(self.drift, np.abs(self.drift), np.inf))
         run.start(
             mode,
             section.symmetry.home(x, section.point) if latches is None else x,
@@ -110,7 +113,7 @@ class PhaseMeter:
             while True:
                 if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):
                     return math.nan
-                if not section.symmetry.falls_short(run.x - section.point, radius * section.scale):
+                if np.all(section.symmetry.shortfall(run.x - section.point) <= radius * section.scale):
                     break
         except TraceMismatch:
             raise
@@ -160,7 +163,7 @@ def asymptotic_phase(
     `subject` is an automaton or its cycle. One state outside the basin raises NoCycleError; in a list of
     states, it gets NaN.
     """
-    cycle = LimitCycle.of(subject)
+    cycle = free_cycle(subject)
     many = [states] if isinstance(states, State) else list(states)
     many = [require_state(cycle.automaton, state, "a state to find the phase of") for state in many]
     meter = PhaseMeter.of(cycle, tolerance=1e-12)

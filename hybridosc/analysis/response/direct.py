@@ -16,8 +16,8 @@ from ...core.derivatives.local import Derivatives
 from ...core.derivatives.saltation import require_any_order, require_no_corner
 from ...core.periodic import PeriodicCurve
 from ..base import Analysis, must_be, require_small, settings_of
-from ..cycle.shooting import LimitCycle, orbit_of
-from ..cycle.stability import require_phase
+from ..cycle.shooting import orbit_of
+from .eligible import free_cycle
 from .held import warn_of_kept_pushes
 from .kicks import Kicker
 from .phase_response import PhaseResponse
@@ -102,14 +102,13 @@ class DirectPRC(Analysis):
     executor: Executor | None = field(default=None, kw_only=True)
 
     def run(self, subject: Any) -> DirectResponse:
-        cycle = LimitCycle.of(subject)
+        cycle = free_cycle(subject)
         orbit, phases = orbit_of(cycle), spread_over(self.phases, cycle.period)
-        require_phase(cycle)
         # Only to refuse an orbit whose phase has no gradient.
         derivatives = Derivatives(orbit.system(cycle.automaton), orbit.scale, uses_supplied=False)
         closest_approach(derivatives, orbit.track).require_transversal(cycle.residuals["closure"])
         require_any_order(derivatives, orbit.track)
-        require_no_corner(derivatives, orbit.track)
+        require_no_corner(derivatives, orbit.track, orbit.symmetry.holding)
 
         kicker = Kicker.of(cycle, self.kick)
         values, rates = kicker.measure(np.append(phases, cycle.switch_phases), "after", self.executor)

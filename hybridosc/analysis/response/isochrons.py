@@ -15,7 +15,7 @@ from ...core.system.probes import quietly
 from ...core.system.system import System
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
-from ..cycle.stability import require_phase
+from .eligible import free_cycle
 from .asymptotic import PhaseMeter
 
 
@@ -75,8 +75,7 @@ class Isochrons(Analysis):
     executor: Executor | None = field(default=None, kw_only=True)
 
     def run(self, subject: Any) -> IsochronMap:
-        cycle = LimitCycle.of(subject)
-        require_phase(cycle)
+        cycle = free_cycle(subject)
         automaton, size = cycle.automaton, len(cycle.automaton.variables)
         if size < 2 or len(set(plane := variable_indices(automaton, self.variables))) != 2 or len(plane) != 2:
             raise SettingError("isochrons need two different variables; for a single one, use asymptotic_phase")

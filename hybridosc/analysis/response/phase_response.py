@@ -13,6 +13,7 @@ from ...core.results.result import Result
 from ..base import Analysis, settings_of
 from ..cycle.shooting import LimitCycle
 from .adjoint import solve_adjoint
+from .eligible import free_cycle
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -74,7 +75,7 @@ class AdjointPRC(Analysis):
     """
 
     def run(self, subject: Any) -> PhaseResponse:
-        cycle = LimitCycle.of(subject)
+        cycle = free_cycle(subject)
         solution, residuals = solve_adjoint(cycle)
         return AdjointResponse(
             automaton=cycle.automaton,

@@ -54,10 +54,10 @@ def require_any_order(derivatives: Derivatives, track: Track) -> None:
             _Meeting(derivatives, track, junctions).require_any_order()
 
 
-def require_no_corner(derivatives: Derivatives, track: Track) -> None:
-    """Refuse an event that neighbouring orbits meet in different ways, however near they are."""
+def require_no_corner(derivatives: Derivatives, track: Track, holding: Array) -> None:
+    """Refuse an event that neighbouring orbits meet in different ways, however near. `holding` is the symmetry's."""
     for junction in track.junctions.tolist():
-        _Meeting(derivatives, track, [junction]).require_no_corner()
+        _Meeting(derivatives, track, [junction]).require_no_corner(holding)
 
 
 def settling_at(derivatives: Derivatives, track: Track, step: int, fraction: float) -> Array:
@@ -187,7 +187,7 @@ class _Meeting:
                 return other
         raise self._order_error()
 
-    def require_no_corner(self) -> None:
+    def require_no_corner(self, holding: Array) -> None:
         program, scale, n = self.system.program, self.derivatives.extent, self.system.size
         for crossing in (crossing for crossing in self.crossings if crossing.watchers):
             watcher, steepness = crossing.watchers[0], np.abs(crossing.normal) @ scale
@@ -195,7 +195,7 @@ class _Meeting:
             if not 0 < steepness < np.inf or watcher.mode != self.mode or ends_a_slide:
                 continue
             along = np.diag(scale)[:n] if len(scale) > n else tangents(crossing.normal, scale)
-            along[:, :n] = along[:, :n] @ self.settling.T  # what a surface takes up never comes here
+            along[:, :n] = along[:, :n] @ holding @ self.settling.T  # what a surface takes up never comes here
             onwards = np.sign(crossing.normal @ self.arriving) * scale * np.sign(crossing.normal)
             along -= np.outer(along @ crossing.normal, self.arriving) / (crossing.normal @ self.arriving or np.inf)
             parts: list[tuple[str, Any, Any]] = [("its surface", self.derivatives.level(watcher, self.row), steepness)]

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..arrays import TINY, Array
 from ..errors import ModelError, SettingError
+from ..model.automaton import Automaton, drives_of
 from ..model.forcing import UNREADABLE_NUMBER
 from ..system.functions import DOMAIN_ERRORS
+from ..system.methods import Methods
 from ..system.probes import probe_states
 from ..system.system import System
 from ..system.timing import Timing
@@ -39,6 +41,10 @@ def read_timing(system: System, forcing_period: float | None = None) -> Timing:
         return Timing(onset, is_stopped=True)
     reader = _Reader(system, fixed, onset, periods, is_over)
     return reader.timing() if forcing_period is None else reader.given(forcing_period)
+
+
+def is_forced(automaton: Automaton) -> bool:
+    return bool((drives_of(automaton) or Methods(automaton).timed) and read_timing(System(automaton)).period)
 
 
 def require_timeless(system: System, states: Array) -> None:

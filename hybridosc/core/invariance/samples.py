@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from ..arrays import Array
+from ..arrays import EPSILON, Array
 from ..derivatives.along import rows_along
 from ..engine.track import Track
 from ..graph.graph import Graph, Node
@@ -60,8 +60,8 @@ class Samples:
         """From the step `first` on. Steps are short where something happens, so the samples go by steps."""
         last, count = len(track.curve) - 1, int(np.clip(_ENTRIES / system.size**2, 2, _STEPS))
         events = track.events.select(track.events.steps > first)
-        steps = np.union1d(np.linspace(first, last, count).astype(int), _few(events.steps - 1, count))
-        rows, transitions = rows_along(system, track, steps, 0.5), system.transition_of[events.watchers]
+        steps = np.append(np.linspace(first, last, count).round().astype(int), _few(events.steps - 1, count))
+        rows, transitions = rows_along(system, track, steps, _spread(len(steps))), system.transition_of[events.watchers]
         samples = []
         for mode in np.unique(track.modes[steps]).tolist():
             watchers = [k for k, w in enumerate(system.watchers) if w.mode == mode and w.kind != Kind.SECTION]
@@ -74,7 +74,7 @@ class Samples:
     @classmethod
     def near_start(cls, system: System, fixed: Array, onset: float, span: float, frame: Array) -> "Samples":
         """In every mode, at times within `span` after `onset`. The variables that are `fixed` keep their values."""
-        start, fractions = system.start.x, _GOLDEN * np.arange(1, _MOMENTS + 1) % 1
+        start, fractions = system.start.x, _spread(_MOMENTS)
         probes, times = np.where(fixed, start, probe_states(start)), onset + span * fractions
         rows = system.rows(probes[np.arange(_MOMENTS) % len(probes)] + np.outer(times, frame))
         rows[:, system.size : system.size + 1 + len(system.drives)] = system.clocks(times, times)
@@ -146,7 +146,9 @@ class Samples:
             values[len(sample.rows) :].reshape(3, len(shifts), len(sample.rows), -1),
         )
         largest = np.max(np.abs(old), axis=0, where=np.isfinite(old), initial=0)
-        allowed = _NUDGES * np.fmax(*np.abs(nudged - new)) + _ROUNDING * largest
+        # No nudge shows the rounding of what is worked out from a large floor.
+        floors = np.abs(rows[:, system.latch_slots]).max(initial=0)
+        allowed = _NUDGES * np.fmax(*np.abs(nudged - new)) + (_ROUNDING + _NUDGES * EPSILON * floors) * largest
         if sample.role == Role.JUMP:
             allowed += _ROUNDING * (np.abs(sample.rows[:, : system.size]) + np.abs(shifts[:, None, : system.size]))
         is_undefined = ~np.isfinite(old) & ~np.isfinite(new)
@@ -169,6 +171,11 @@ def _of_mode(system: System, mode: int, rows: Array, firings: dict[int, Array], 
     for k, at in firings.items():
         others += [(Role.JUMP, program.resets[k], at), (Role.CONDITION, program.conditions[k], at)]
     return samples + [Sample(role, function, mode, at) for role, function, at in others if function is not None]
+
+
+def _spread(count: int) -> Array:
+    """Fractions with no simple ratio, so that no shift takes them all onto switches."""
+    return _GOLDEN * np.arange(1, count + 1) % 1
 
 
 def _few(values: Array, most: int) -> Array:

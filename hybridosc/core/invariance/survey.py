@@ -12,7 +12,6 @@ from scipy.linalg import qr
 
 from ..arrays import TINY, Array
 from ..engine.track import Track
-from ..kernel.workspace import KICK
 from ..system.probes import quietly
 from ..system.symmetry import Symmetry
 from ..system.system import System
@@ -23,6 +22,7 @@ from .waves import TURNS, Waves
 _NULL = {True: 1e-12, False: 1e-8}  # by `is_traced`: a singular value that the Jacobians' own error explains
 _CLEAN = 1e3  # times that, an entry of a null vector is none
 _NEVER = 1e-100  # of the fastest rate: nothing in any units, and its square is still a number
+_LAST_CHOICE = 0.5  # the last variable's claim to be a pivot, beside the first's, so that rounding decides no tie
 _ASIDE = 1e-3  # of the sizes: off the motion, where u' = u³ differs from u' = 0 though u is 0 all along it
 _STRIDES = np.array([0.37, 0.013, 1.7, 23.1, 1.1e3, 1.3e6])  # of a variable's size; no ratio of two is simple
 _ONE_WAY = 0.8  # of its range: a variable whose ends are so far apart may be an angle that turns
@@ -45,7 +45,7 @@ def survey(
     shifts = {pivot: shift for pivot, shift in zip(pivots, free, strict=True) if samples.are_unchanged(shift, _STRIDES)}
     partial = _assembled(samples, shifts, {}, np.zeros((0, system.size)))
     turns = _turns(samples, partial, known, partial.flat(x - x[0]), reaches or {})
-    return _assembled(samples, shifts, turns, _conserved(samples, slopes, track, first))
+    return _assembled(samples, shifts, turns, _conserved(samples, slopes))
 
 
 def _slopes_aside(samples: Samples) -> list[tuple[Sample, Array]]:
@@ -74,12 +74,18 @@ def _equations_of_shifts(samples: Samples, slopes: Sequence[tuple[Sample, Array]
     return np.vstack([block.reshape(-1, n) for block in blocks])
 
 
-def _conserved(samples: Samples, slopes: Sequence[tuple[Sample, Array]], track: Track, first: int) -> Array:
+def _conserved(samples: Samples, slopes: Sequence[tuple[Sample, Array]]) -> Array:
+    """A counter or a flag is among them: a reset adds to it or turns it over, and leaves a deviation as large."""
     n, sizes = samples.system.size, samples.sizes[:-1]
-    events = track.events.select((track.events.steps > first) | (track.events.watchers == KICK))
     rates = [quietly(sample.function, sample.rows) for sample in samples.of(Role.FLOW)]
-    changes = {Role.FLOW: rates, Role.JUMP: [events.after - events.before]}
+    changes = {Role.FLOW: rates, Role.JUMP: [np.zeros((1, n))]}
     for sample, block in slopes:
+        if sample.role == Role.JUMP:
+            is_flag = np.all(
+                np.abs(block / sizes[:, None] + 2 * np.eye(n)) < _NULL[samples.system.is_traced], axis=(0, 2)
+            )
+            jumps = np.abs(quietly(sample.function, sample.rows) - sample.rows[:, :n]).min(axis=0)
+            block = np.where((is_flag & (jumps > _ASIDE * sizes))[:, None], 0, block)
         changes.get(sample.role, []).append(block.transpose(0, 2, 1).reshape(-1, block.shape[1]))
     flows, jumps = (np.nan_to_num(np.vstack(blocks), posinf=0, neginf=0) / sizes for blocks in changes.values())
     equations = np.vstack([flows / (np.abs(flows).max() + TINY), jumps])
@@ -94,7 +100,7 @@ def _null_vectors(equations: Array, is_traced: bool) -> tuple[Array, Array]:
     _, values, right = np.linalg.svd(np.vstack([equations, np.zeros((n, n))]), full_matrices=False)
     if not len(null := right[values < _NULL[is_traced] * np.sqrt(len(equations))]):
         return null, np.zeros(0, int)
-    pivots = np.sort(qr(null, pivoting=True, mode="r")[1][: len(null)])
+    pivots = np.sort(qr(null * np.linspace(1, _LAST_CHOICE, n), pivoting=True, mode="r")[1][: len(null)])
     vectors = np.linalg.solve(null[:, pivots], null)
     return np.where(np.abs(vectors) > _CLEAN * _NULL[is_traced], vectors, 0), pivots
 

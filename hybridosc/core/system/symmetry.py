@@ -8,6 +8,8 @@ from scipy.linalg import null_space
 
 from ..arrays import Array
 
+_CONSTANT = 1e-9  # of the terms in a sum: far above the rounding that a run leaves in it
+
 
 @frozen(eq=False)
 class Symmetry:
@@ -49,6 +51,11 @@ class Symmetry:
         return np.any(self.shifts != 0, axis=0)
 
     @cached_property
+    def is_relative(self) -> Array:
+        """By variable: whether it counts by its difference from another that drifts freely."""
+        return np.any((self.free != 0) & (self.pivots[~self.is_turn, None] != np.arange(self.shifts.shape[1])), axis=0)
+
+    @cached_property
     def turns(self) -> Array:
         """By variable: the period of an angle, and 0 for any other."""
         turns, pivots = np.zeros(self.shifts.shape[1]), self.pivots[self.is_turn]
@@ -59,10 +66,17 @@ class Symmetry:
         """In kind, though perhaps not in its numbers."""
         return (self.is_turn.tolist(), len(self.conserved)) == (other.is_turn.tolist(), len(other.conserved))
 
-    def falls_short(self, difference: Array, slack: Array) -> bool:
-        """Whether a state is still behind another, along a shift that holds only from there on."""
-        pivots = self.pivots[~self.is_reversible]
-        return bool(np.any(difference[pivots] * np.sign(self.shifts[~self.is_reversible, pivots]) < -slack[pivots]))
+    def constant_along(self, x: Array) -> Array:
+        """The conserved sums that have one value in all these states, and so are no counters or flags."""
+        return self.conserved[
+            np.ptp(x @ self.conserved.T, axis=0) <= _CONSTANT * np.abs(self.conserved) @ np.abs(x).max(axis=0)
+        ]
+
+    def shortfall(self, difference: Array) -> Array:
+        """By variable: how far a state is still behind another, along the shifts that hold only from there on."""
+        behind, pivots = np.zeros(len(difference)), self.pivots[~self.is_reversible]
+        behind[pivots] = np.maximum(-difference[pivots] * np.sign(self.shifts[~self.is_reversible, pivots]), 0)
+        return behind
 
     def reduced(self, difference: Array) -> Array:
         """What is left of differences between states, in shape (..., N), once all shifts are taken out."""

@@ -183,7 +183,7 @@ def test_a_dependence_on_time_that_is_off_or_over(read, stimulus, current):
 @pytest.mark.parametrize("stimulus", ["sin(t)", "t/1000", "heav(.001-mod(t,1000))", "heav(v-t)", "heav(1e11-t)"])
 def test_a_dependence_on_time_that_goes_on_is_refused(read, stimulus):
     with pytest.raises(ho.HybridOscError, match="depends on the time t"):
-        ho.Shooting(max_steps=10_000).run(read(NEURON.format(stimulus)))
+        ho.AdjointPRC().run(read(NEURON.format(stimulus)))
 
 
 @pytest.mark.parametrize(
