@@ -231,7 +231,7 @@ def test_an_unlocked_model_is_named_and_no_forced_one_has_a_phase():
         ho.Shooting(max_steps=50_000).run(unlocked)
     for subject in (unlocked, neuron(), ho.Shooting().run(neuron())):
         for analysis in (ho.AdjointPRC(), ho.DirectPRC(), ho.Isochrons(), ho.Averaging(ho.Sinusoid([1]))):
-            with pytest.raises(ho.ModelError, match="no phase of its own.*unforced.*Averaging"):
+            with pytest.raises(ho.ModelError, match=r"no phase of its own.*unforced.*Averaging"):
                 analysis.run(subject)
 
 

@@ -129,7 +129,7 @@ def test_a_start_on_a_symmetry_is_named_with_one_that_works(automaton, end):
 
 def test_a_start_on_an_unstable_equilibrium_is_named_with_one_that_works():
     automaton = model(circle(), [0, 0])
-    with pytest.raises(ho.NoCycleError, match="rest.*unstable") as error:
+    with pytest.raises(ho.NoCycleError, match=r"rest.*unstable") as error:
         ho.Shooting().run(automaton)
     assert ho.Shooting(advised_start(error)).run(automaton).period == approx(1)
 

@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.monodromy import Linearised
 from ...core.derivatives.products import eigenvalues
+from ...core.engine.effort import derivative_cost
 from ...core.engine.report import EngineReport
 from ...core.engine.run import Run
 from ...core.engine.section import Section
@@ -24,6 +25,7 @@ CLOSED = 1e-7  # the largest gap, in units of the scale, that still counts as a 
 
 _LATEST = 3  # times the expected duration, after which a leg is not coming back
 _STEPS, _SPARE_STEPS = 20, 20_000  # that a leg may take: times those of one like it, and more
+_OVERHEAD, _KEPT = 1000, 2  # the effort of Python's part in a leg or a derivative; and of a step that is kept
 _NUDGE = 1e-5  # of the scale, in a central difference: its error and that of the integration are then alike
 _CLEARANCE = 0.25  # of a stretch between events, or of a leg: a section keeps so far from events, as they move
 _PUNCTUAL = 1e-4  # of its duration: a leg that is cut from an unbroken track arrives within this
@@ -39,6 +41,7 @@ class Leg:
     crossings: Array
     extent: tuple[Array, Array]
     steps: int
+    effort: int
     engine: EngineReport
 
     @property
@@ -158,11 +161,12 @@ class Slopes:
 
 
 class ReturnMap:
-    """Makes the laps of one system. A lap that does not come round is None."""
+    """Makes the laps of one system. A lap that does not come round is None. `effort` adds up its work."""
 
     def __init__(self, system: System, tolerance: float) -> None:
         self.system = system
         self.tolerance = tolerance
+        self.effort = 0.0
         self._run = Run(system, tolerance, keeps_steps=True)
 
     def lap(self, section: Section, times: Array, steps: int) -> Lap | None:
@@ -182,7 +186,7 @@ class ReturnMap:
     def along(
         self, track: Track, like: Section, times: Sequence[float], slack: float = _PUNCTUAL, drift: Array | float = 0.0
     ) -> Lap | None:
-        """With a leg between each two of the `times` of a track, which comes round after its duration with this `drift`.
+        """With a leg between each two of the `times` of a track, which repeats with this `drift`.
 
         The sections take their scale and symmetry from the one that they are `like`.
         """
@@ -231,6 +235,7 @@ class ReturnMap:
 
     def slopes(self, lap: Lap, chart: Chart) -> Slopes | None:
         blocks = []
+        self.effort += sum(_OVERHEAD + derivative_cost(self.system) * leg.effort for leg in lap.legs)
         for leg, target, (start, end) in zip(
             lap.legs, lap.targets, itertools.pairwise([*chart.bases, chart.bases[0]]), strict=True
         ):
@@ -265,8 +270,8 @@ class ReturnMap:
         return np.reshape([(end(kick) - end(-kick)) / (2 * _NUDGE) for kick in kicks], kicks.shape)
 
     def _lap_from(self, sections: list[Section], plans: list[tuple[float, float, int]]) -> Lap | None:
-        pairs = itertools.pairwise([*sections, sections[0]])
-        return _lap_of(self._leg(*pair, *plan) for pair, plan in zip(pairs, plans, strict=True))
+        legs = zip(sections, [*sections[1:], sections[0]], plans, strict=True)
+        return _lap_of(self._leg(start, target, *plan) for start, target, plan in legs)
 
     def _start(self, section: Section, target: Section) -> Run:
         return self._run.start(
@@ -290,12 +295,16 @@ class ReturnMap:
             raise
         except (HybridOscError, *DOMAIN_ERRORS):  # a trial point may lie where the model breaks down
             return None
+        finally:
+            self.effort += _OVERHEAD + _KEPT * run.effort
         track = run.track()
         crossings = track.events.select(self.system.is_section[track.events.watchers])
         if section.period and abs(crossings.times[-1] - began - duration) > _PUNCTUAL * section.period:
             return None  # it was in another mode when it was due
         track = evolve(track, events=track.events.select(~self.system.is_section[track.events.watchers]))
-        return Leg(section, track, crossings.times - began, crossings.after, run.extent, run.steps, run.report)
+        return Leg(
+            section, track, crossings.times - began, crossings.after, run.extent, run.steps, run.effort, run.report
+        )
 
 
 def _lap_of(legs: Iterable[Leg | None]) -> Lap | None:

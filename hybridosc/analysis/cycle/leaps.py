@@ -8,21 +8,19 @@ import numpy as np
 from attrs import evolve
 
 from ...core.arrays import Array
+from ...core.engine.effort import derivative_cost
 from ...core.errors import HybridOscError, TraceMismatch
 from .laps import CLOSED, Chart, Lap, ReturnMap
 from .transient import Stretch, Transient
 
 _SLOW = 3e-3  # of the scale in one turn; faster motion is as quickly followed
 _LONGEST, _SHORTEST = 0.1, 2e-3  # of the scale, for one leap
-_FEWEST_TURNS, _MOST_DOUBLINGS = (
-    32,
-    30,
-)  # in a leap that is worth its cost; 2³⁰ turns end any transient that can be told
+_FEWEST_TURNS = 32  # in a leap that is worth its cost
+_MOST_DOUBLINGS = 30  # of its turns: 2³⁰ end any transient that can be told from none
 _REAL_TURNS = 12  # after a leap. If that is too few for it to fall back, the next one is shorter
 _FORECAST = 0.3  # of the way made in one turn: by how much the forecast of that may be off
 _FIRST_STEPS = 400  # at least, in the stretch that places a new section
-# What a leap costs, in the units of `Run.effort`: its own work in Python, and a derivative for each variable and step.
-_OVERHEAD, _PER_STEP = 10_000, 4
+_OVERHEAD = 6000  # the effort of the work in Python, for one leap
 
 
 class Leaper:
@@ -37,14 +35,15 @@ class Leaper:
         transient = self._transient
         while self._allowance > 0 and (lags := [k for k in stretch.lags(_SLOW)[::-1] if stretch.keeps_repeating(k)]):
             times, turns = stretch.times[: lags[0] + 1], stretch.crossings[lags[0] :: lags[0] + 1]
-            steps = stretch.steps * times[-1] / stretch.duration
-            cost = transient.run.effort / stretch.steps * steps * (_PER_STEP * transient.system.size + 3 * _REAL_TURNS)
-            self._allowance -= _OVERHEAD + cost
+            share = stretch.share(lags[0])
+            self._allowance -= _OVERHEAD + share * stretch.effort * (
+                derivative_cost(transient.system) + 2 * _REAL_TURNS
+            )
             section = evolve(stretch.section, point=stretch.section.point + stretch.section.offset(turns[-1]))
             lap = self._returns.lap(section, times, stretch.steps) if self._allowance > 0 else None
             if lap is None or lap.gap < CLOSED or not self._leap(lap, len(times)):
                 return
-            stretch = transient.follow(max(_FIRST_STEPS, int(_REAL_TURNS * steps)))
+            stretch = transient.follow(max(_FIRST_STEPS, int(_REAL_TURNS * share * stretch.steps)))
 
     def _leap(self, lap: Lap, crossings: int) -> bool:
         chart = Chart(lap)

@@ -11,15 +11,14 @@ from .laps import CLOSED, Chart, Lap, ReturnMap
 NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from one on it
 
 _MOST_ITERATIONS = 40
+_CRAWL = 8  # iterations: if so many have not halved the gap, there is no orbit near
 _HOPELESS = 4  # a multiplier of a lap that is not yet closed: the orbit near it will not turn out stable
 _FAST = 0.1  # of the gap is left after a step, or else the derivative is taken anew
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, that are tried until the gap falls by `_FAST` times the share
 _STALE = 1e-4  # of the scale: a derivative that was taken further off does not give the multipliers
 _SINGULAR = 1e-8  # a singular value of the step's equations that is the derivative's own error
-_NEAR, _FAR = (
-    CLOSED / 10,
-    10 * CLOSED,
-)  # a step this short may end the work; and one this long shows that it is not done
+_NEAR = CLOSED / 10  # a step this short may end the work,
+_FAR = 10 * CLOSED  # and one this long shows that it is not done
 
 
 @frozen(eq=False)
@@ -41,7 +40,11 @@ class Found:
 def close(returns: ReturnMap, lap: Lap, only_stable: bool = False) -> Found | None:
     """The closed orbit near this lap; None if Newton's method finds none."""
     chart, slopes, taken_at, error = Chart(lap), None, lap, np.inf
+    gaps = []
     for _ in range(_MOST_ITERATIONS):
+        gaps.append(lap.gap)
+        if len(gaps) > _CRAWL and lap.gap > max(CLOSED, gaps[-1 - _CRAWL] / 2):
+            return None
         if slopes is None:
             if (slopes := returns.slopes(taken_at := lap, chart)) is None:
                 return None

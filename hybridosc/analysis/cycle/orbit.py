@@ -106,7 +106,7 @@ class Orbit:
 
 
 def _as_seen(system: System, track: Track, joint: float, symmetry: Symmetry, drift: Array) -> Curve:
-    """The track's curve with the drift put in from the `joint` on, and starting as near as can be to the model's start."""
+    """The track's curve with the drift put in from the `joint` on, shifted to begin near the model's start."""
     curve, frame = track.curve, system.timing.frame
     if not len(symmetry.shifts) and frame is None:
         return curve

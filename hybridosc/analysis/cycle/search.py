@@ -18,9 +18,9 @@ import numpy as np
 from attrs import evolve
 
 from ...core.arrays import TINY
+from ...core.engine.effort import derivative_cost
 from ...core.engine.run import Run
-from ...core.engine.section import Section
-from ...core.errors import HybridOscError, NoCycleError, TraceMismatch
+from ...core.errors import EscapeError, HybridOscError, NoCycleError, TraceMismatch
 from ...core.invariance.clockwork import read_timing
 from ...core.system.system import System
 from .closing import close_lap, close_return
@@ -36,7 +36,10 @@ from .verdicts import diagnose, is_at_rest, not_isolated, rest
 _FIRST_STEPS, _GROWTH = 800, 3  # of the first stretch, some ten turns of a plain model; and from each to the next
 _PRELUDE = 10  # times the search's effort may go into reaching the end of what happens once: that is not optional
 _PROMISING, _TRIED = 0.05, 3  # a return this near, in units of the scale, is closed; and so many in a stretch
-_LONG_LAP, _FEW_CROSSINGS = 50_000, 8  # a lap of more steps and more crossings is a chance return of chaos
+_LEAST_GROWTH = 2.2  # of the last stretch, for what keeps growing to show
+_MANY_CROSSINGS = 30  # in the last stretch: enough turns to judge by
+_ASIDE = 0.3  # of the effort may go into closing doubtful returns besides, and as much into leaps
+_ITERATIONS = 4  # of Newton's method, as a rule
 _PATIENT_STEPS = 5000  # in a stretch, before slow motion is hastened: most models have settled by then
 
 # Distances from the closed orbit, in units of the scale.
@@ -80,30 +83,48 @@ def search(
 
 def attractor(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
     """The cycle that the motion settles on. Newton may find others, so the motion must be seen to approach it."""
-    steps, earlier, leaper = _FIRST_STEPS, None, Leaper(transient, returns, most_effort)
+    steps, earlier, leaper = _FIRST_STEPS, None, Leaper(transient, returns, _ASIDE * most_effort)
+    limit, is_last = float(most_effort), False
     while True:
-        try:
-            if earlier is not None and earlier.steps > _PATIENT_STEPS:
-                leaper.hasten(earlier)
-            stretch = transient.follow(steps)
-        except TraceMismatch:
-            raise
-        except HybridOscError:
-            if is_at_rest(transient):  # there the steps grow until rounding defeats them
-                raise rest(transient) from None
-            raise
-        if is_at_rest(transient, stretch.spread):
-            raise rest(transient)
-        is_last = transient.effort > most_effort and earlier is not None
+        stretch = _next_stretch(transient, leaper, earlier, steps)
         for lag in stretch.lags(_PROMISING)[:_TRIED]:
-            is_affordable = stretch.steps * stretch.times[lag] / stretch.duration < _LONG_LAP or lag < _FEW_CROSSINGS
-            is_promising = is_affordable and stretch.keeps_repeating(lag)
-            found = close_return(transient, returns, stretch, lag, only_stable=True) if is_promising else None
-            if found is not None and _is_approached(transient, found, stretch, lag, is_last):
-                return evolve(found, is_by_symmetry=found.contraction > 1)
+            if stretch.keeps_repeating(lag) and _is_affordable(returns, stretch, lag, _ASIDE * most_effort):
+                found = close_return(transient, returns, stretch, lag, only_stable=True)
+                if found is not None and _is_approached(transient, found, stretch, lag, is_last):
+                    return evolve(found, is_by_symmetry=found.contraction > 1)
         if is_last and earlier is not None:
-            raise diagnose(transient, earlier, stretch)
-        steps, earlier = _GROWTH * steps, stretch
+            verdict = diagnose(transient, earlier, stretch)
+            if len(stretch.times) > _MANY_CROSSINGS or isinstance(verdict, EscapeError) or limit > most_effort:
+                raise verdict
+            limit *= _GROWTH  # it has hardly come round, and may be a very long cycle
+        # The last stretch takes all that is left, and is still much longer than the one before it.
+        affordable = (limit - transient.effort) * stretch.steps / max(stretch.effort, 1)
+        is_last = affordable < _GROWTH * steps * (1 + _LEAST_GROWTH)
+        steps, earlier = int(max(affordable, _LEAST_GROWTH * steps)) if is_last else _GROWTH * steps, stretch
+
+
+def _next_stretch(transient: Transient, leaper: Leaper, earlier: Stretch | None, steps: int) -> Stretch:
+    """Unless the motion has come to rest."""
+    try:
+        if earlier is not None and earlier.steps > _PATIENT_STEPS:
+            leaper.hasten(earlier)
+        stretch = transient.follow(steps)
+    except TraceMismatch:
+        raise
+    except HybridOscError:
+        if is_at_rest(transient):  # there the steps grow until rounding defeats them
+            raise rest(transient) from None
+        raise
+    if is_at_rest(transient, stretch.spread):
+        raise rest(transient)
+    return stretch
+
+
+def _is_affordable(returns: ReturnMap, stretch: Stretch, lag: int, allowance: float) -> bool:
+    """Motion that does not repeat has ever longer turns that nearly close. One that all but closes is always tried."""
+    cost = _ITERATIONS * stretch.share(lag) * stretch.effort * derivative_cost(returns.system)
+    is_plain = lag == 0 or stretch.section.distance(stretch.crossings[lag]) < _ON_IT
+    return bool(is_plain or returns.effort + cost < allowance)
 
 
 def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: int, is_last: bool) -> bool:
@@ -126,32 +147,34 @@ def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: in
 
 def nearest(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
     """The orbit nearest to the present state, stable or not."""
-    stretch, found = _by_returns(transient, returns, most_effort)
+    stretch, found = _by_returns(transient, returns, _ASIDE * most_effort)
     guess = evolve(stretch.section, scale=np.maximum(stretch.section.scale, np.abs(stretch.section.point)))
 
     def distance(orbit: Found | None) -> float:
         return math.inf if orbit is None else float(guess.distance(orbit.lap.section.point))
 
-    for other_way in (_backwards, _by_straddling):
+    for other_way in (_after_a_turn, _backwards, _by_straddling):
         if distance(found) > _OWN_ORBIT:
-            found = min(found, other_way(transient, returns, stretch.section, most_effort), key=distance)
+            found = min(found, other_way(transient, returns, stretch, most_effort), key=distance)
     if found is None:
+        where = transient.system.where(transient.mode, transient.x)
         raise NoCycleError(
-            f"Newton's method found no periodic orbit near the guess {transient.system.where(transient.mode, transient.x)}. "
+            f"Newton's method found no periodic orbit near the guess {where}. "
             "Give a closer guess, or leave out transient=... to find a stable cycle from anywhere in its basin."
         )
     return _far_from_events(transient, returns, found)
 
 
-def _by_returns(transient: Transient, returns: ReturnMap, most_effort: int) -> tuple[Stretch, Found | None]:
-    steps, tried = _FIRST_STEPS, set[int]()
+def _by_returns(transient: Transient, returns: ReturnMap, most_effort: float) -> tuple[Stretch, Found | None]:
+    steps, tried, spent = _FIRST_STEPS, set[int](), returns.effort
     while True:
         stretch = transient.follow_from_here(steps, _AT_ONCE)
         early = evolve(stretch, times=stretch.times[:_EARLY_CROSSINGS], crossings=stretch.crossings[:_EARLY_CROSSINGS])
         # Motion leaves an unstable orbit, perhaps for another one, so an early return counts before a closer one.
         distances, records = early.section.distance(early.crossings), early.lags(np.inf)
         for lag in [lag for lag in records if distances[lag] < _NEAR_GUESS or lag == records[-1]][:_TRIED]:
-            if lag not in tried and (found := close_return(transient, returns, stretch, lag, only_stable=False)):
+            is_due = lag not in tried and _is_affordable(returns, stretch, lag, spent + most_effort)
+            if is_due and (found := close_return(transient, returns, stretch, lag, only_stable=False)):
                 return stretch, found
             tried.add(lag)
         if (
@@ -163,13 +186,28 @@ def _by_returns(transient: Transient, returns: ReturnMap, most_effort: int) -> t
         steps *= _GROWTH
 
 
-def _backwards(transient: Transient, returns: ReturnMap, guess: Section, most_effort: int) -> Found | None:
-    system = transient.system
+def _after_a_turn(transient: Transient, returns: ReturnMap, first: Stretch, most_effort: int) -> Found | None:
+    """One turn puts right what the guess had wrong in a variable that is reset, or that decays fast."""
+    if not len(first.times):
+        return None
+    later = Transient(
+        transient.system, transient.system.state(first.section.mode, first.crossings[0]), first.section.time
+    )
+    try:
+        return _by_returns(later, returns, _ASIDE * most_effort)[1]
+    except TraceMismatch:
+        raise
+    except HybridOscError:
+        return None
+
+
+def _backwards(transient: Transient, returns: ReturnMap, first: Stretch, most_effort: int) -> Found | None:
+    system, guess = transient.system, first.section
     if system.timing.period or system.timing.frame is not None:
         return None
     try:
         back = reversed_system(system, start := system.state(guess.mode, guess.point))
-        _, found = _by_returns(Transient(back, start, 0.0), ReturnMap(back, TOLERANCE), most_effort)
+        _, found = _by_returns(Transient(back, start, 0.0), ReturnMap(back, TOLERANCE), _ASIDE * most_effort)
         if found is None:
             return None
         track, like = turned_round(found.lap.track, system, guess.mode), found.lap.section
@@ -178,12 +216,12 @@ def _backwards(transient: Transient, returns: ReturnMap, guess: Section, most_ef
         raise
     except HybridOscError:
         return None
-    return lap and close_lap(transient, returns, lap, only_stable=False)
+    return None if lap is None else close_lap(transient, returns, lap, only_stable=False)
 
 
-def _by_straddling(transient: Transient, returns: ReturnMap, guess: Section, most_effort: int) -> Found | None:
-    start = evolve(guess, mode=transient.mode, point=transient.x, time=transient.time, latches=transient.latches)
-    straddle = Straddle(transient.system, start, most_effort)
+def _by_straddling(transient: Transient, returns: ReturnMap, first: Stretch, most_effort: int) -> Found | None:
+    here = evolve(first.section, mode=transient.mode, point=transient.x, time=transient.time, latches=transient.latches)
+    straddle = Straddle(transient.system, here, most_effort)
     for track, section, times in itertools.islice(straddle.returns(), _EARLY_CROSSINGS):
         end, *earlier = times[::-1]
         distances = evolve(section, point=track.curve(end)).distance(track.curve(earlier))

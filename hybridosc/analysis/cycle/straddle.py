@@ -35,10 +35,8 @@ _FIRST_HORIZON = 8  # times the shortest time in which anything grows or turns
 _PATIENCE, _MOST_WAITS = 3, 16  # longer horizons in a row, before the row is widened; and before it is given up
 _WIDEST = 0.3  # of the sizes: further off than any fair guess
 _MOST_STRIDES = 60  # each makes up for a growth of 1e4
-_FIRST_STEPS, _MORE_STEPS = (
-    1000,
-    5,
-)  # that a run may take; and later, times those of the row's easiest. More is a blow-up
+_FIRST_STEPS = 1000  # that a run may take at first: more is a blow-up
+_MORE_STEPS = 5  # the same later, in units of the row's easiest run
 _RUN_COST, _STEP_COST = 200, 2  # of the work in Python, and of a step that is kept, in the units of `Run.effort`
 
 

@@ -42,17 +42,19 @@ class Stretch:
     spread: Array
     duration: float
     steps: int
+    effort: int
 
     def lags(self, nearer_than: float) -> list[int]:
         """Indices of the crossings that come back far closer than any before them; the closest first."""
-        records, best = [], nearer_than
-        for index, distance in enumerate(self.section.distance(self.crossings).tolist()):
-            if distance < best:
-                records.append(index)
-                best = distance / _CLOSER
-                if distance < CLOSED:
-                    break
+        distances, records, best = self.section.distance(self.crossings), list[int](), nearer_than
+        while best >= CLOSED / _CLOSER and (is_nearer := distances < best).any():
+            records.append(int(np.argmax(is_nearer)))
+            best = distances[records[-1]] / _CLOSER
         return records[::-1]
+
+    def share(self, lag: int) -> float:
+        """Of the stretch, that the turn up to this crossing takes."""
+        return float(self.times[lag] / self.duration)
 
     def keeps_repeating(self, lag: int) -> bool:
         """Whether the last turn of this length closes about as well as the first. Chaos only comes near by chance."""
@@ -176,12 +178,19 @@ class Transient:
         self.run.start(
             section.mode, section.point, section.time, section=section, keeps_sections=True, latches=section.latches
         )
-        return _failure_of(self.run, section.time + span, steps)
+        while True:
+            before = self.run.steps
+            failure = _failure_of(self.run, self.run.t + span, steps)
+            if failure or self.run.steps >= steps or self.run.steps - before < _EARLY_STEPS or span == math.inf:
+                return failure
+            self.run.move(self._home(self.run.x))
 
     def _stretch(self, section: Section, spread: Array) -> Stretch:
         events, run = self.run.events(), self.run
         events = events.select(self.system.is_section[events.watchers])
-        return Stretch(section, events.times - section.time, events.after, spread, run.t - section.time, run.steps)
+        return Stretch(
+            section, events.times - section.time, events.after, spread, run.t - section.time, run.steps, run.effort
+        )
 
     def _note(self, run: Run) -> None:
         self.elapsed += max(run.t - self.time, 0.0)

@@ -22,7 +22,7 @@ _GROWS, _RUNS_AWAY, _SHRINKS = 1.3, 2.0, 0.97
 _OUTSIDE = 1.2  # times its earlier range, from where it was then
 _FELT = 1e-6  # of the largest that it has been: a smaller range is no measure of growth
 _NUDGE, _PARTED = 1e-9, 1e-3  # of the scale: chaos takes the first to the second, and a shear in phase does not
-_WATCHED = np.linspace(0.1, 0.2, 9)  # of the last stretch, when the two runs are compared
+_WATCHED = np.linspace(0.05, 0.1, 9)  # of the last stretch, when the two runs are compared
 _OFF_SYMMETRY = 1e-3  # of each variable's size: soon left behind, and too little to reach another basin
 
 _PATIENCE = "If it is only slow to settle, raise Shooting(max_steps=...)."
@@ -51,18 +51,15 @@ def _at_present(transient: Transient) -> tuple[Array, Array, float, Array]:
     timescale = 1 / (np.abs(np.linalg.eigvals(jacobian)).max() + TINY)
     # A variable at rest on zero is left with the noise of those that drive it.
     slack = _STILL * np.maximum(size, driven_size(jacobian, size, timescale)) + _ROUNDING * largest
-    slack = slack + np.where(
-        transient.symmetry.is_relative, _STILL / _NEAR * largest, 0
-    )  # it has the error of its two terms
+    # A difference has the error of its two terms.
+    slack = slack + np.where(transient.symmetry.is_relative, _STILL / _NEAR * largest, 0)
     return rates, jacobian, timescale, slack
 
 
 def rest(transient: Transient, how: str = "comes to rest") -> NoCycleError:
     system, (rates, jacobian, timescale, slack) = transient.system, _at_present(transient)
-    where, advice = (
-        system.where(transient.mode, transient.x),
-        "Try another start, or parameters at which it oscillates.",
-    )
+    where = system.where(transient.mode, transient.x)
+    advice = "Try another start, or parameters at which it oscillates."
     if system.timing.onset:
         where += f", once its dependence on time is over at t = {system.timing.onset:.3g}"
     if parameters := system.automaton.parameters:
@@ -94,9 +91,10 @@ def as_code(state: State) -> str:
 
 def not_isolated(transient: Transient, multiplier: complex) -> UnstableCycleError:
     return UnstableCycleError(
-        f"the orbit is not isolated or does not attract: it has the multiplier {multiplier:.9g}, of modulus 1. It belongs "
-        "to a family, as in a conservative system, so its neighbours have no asymptotic phase. For the orbit itself and "
-        f"its multipliers, use Shooting(transient={transient.elapsed:.2g}); or transient=0, for the one nearest the start."
+        f"the orbit is not isolated or does not attract: it has the multiplier {multiplier:.9g}, of modulus 1. It "
+        "belongs to a family, as in a conservative system, so its neighbours have no asymptotic phase. For the orbit "
+        f"itself and its multipliers, use Shooting(transient={transient.elapsed:.2g}); or transient=0, for the one "
+        "nearest the start."
     )
 
 
@@ -145,5 +143,5 @@ def _is_sensitive(transient: Transient, stretch: Stretch) -> bool:
         except HybridOscError:
             return False
         ends.append(path)
-    distances = np.abs(section.symmetry.reduced(np.subtract(*ends)) / section.scale).max(axis=1)
+    distances = np.abs(section.symmetry.reduced(np.subtract(ends[0], ends[1])) / section.scale).max(axis=1)
     return bool(np.median(distances) > _PARTED)

@@ -1,4 +1,4 @@
-"""Refuses a forcing or a coupling that the phase alone cannot account for, on a cycle that drifts or conserves a sum."""
+"""Refuses a push that the phase alone cannot account for, on a cycle that drifts or conserves a sum."""
 
 from collections.abc import Callable
 

@@ -125,7 +125,7 @@ class PhaseMeter:
         """The largest error, as a share of the period, at a few points whose phase is known."""
         track, run = orbit_of(cycle).track, self.new_run()
         steps = np.unique(np.linspace(0, len(track.curve) - 1, 4).astype(int))
-        phases = [self.measure(run, track.modes[step], track.curve.at(step, 0.5)) for step in steps]
+        phases = [self.measure(run, int(track.modes[step]), track.curve.at(step, 0.5)) for step in steps]
         errors = wrap_signed(phases - track.curve.starts[steps] - track.curve.widths[steps] / 2, self.period)
         return float(np.abs(errors).max() / self.period)
 

@@ -30,10 +30,8 @@ def require_stable(cycle: LimitCycle, contraction: float) -> None:
             "the orbit is not isolated or does not attract, as in a conservative system: it has a multiplier of "
             "modulus 1. So the states around it have no asymptotic phase."
         )
-    start, advice = (
-        orbit_of(cycle).symmetric_start,
-        "Shooting() without a transient finds the cycle that the motion settles on.",
-    )
+    start = orbit_of(cycle).symmetric_start
+    advice = "Shooting() without a transient finds the cycle that the motion settles on."
     raise UnstableCycleError(
         f"the orbit is unstable, with a multiplier of modulus {contraction:.9g}, so the states around it have no "
         f"asymptotic phase. {advice if start is None else _off_symmetry(cycle, start)}"

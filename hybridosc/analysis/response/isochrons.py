@@ -15,8 +15,8 @@ from ...core.system.probes import quietly
 from ...core.system.system import System
 from ..base import Analysis, must_be, require_small, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
-from .eligible import free_cycle
 from .asymptotic import PhaseMeter
+from .eligible import free_cycle
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)

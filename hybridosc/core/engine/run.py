@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..system.watchers import are_held
 from .assembly import LOG_ROWS, assemble, point_to_modes
 from .callbacks import Pointers
 from .checking import check_samples, resume_sampling
+from .effort import EVENT_STEPS, SCIPY_STEP, step_cost
 from .failures import chattering, failure, sinking
 from .headway import Headway
 from .report import EngineReport
@@ -35,10 +36,6 @@ _SLICE_SECONDS = 0.05  # between two returns from the kernel: too short for a pe
 _FIRST_SLICE = 8  # steps, of which nothing is known yet; the largest model takes a second for them
 _CLOCK_TICK = 1e-7  # seconds
 _SLICE_GROWTH = 64  # the time of a few steps is mostly that of the call
-
-# What a step costs, in native explicit steps of a small model.
-_VARIABLES_PER_STEP = 3
-_PYTHON_STEP, _SCIPY_STEP = 24, 25
 
 
 def _allow_sliding(system: System, w: Workspace, pointers: Pointers, _: int) -> None:
@@ -222,13 +219,16 @@ class Run:
     def steps(self) -> int:
         return self._w.control.steps
 
+    @cached_property
+    def _step_cost(self) -> float:
+        return step_cost(self.system)
+
     @property
     def effort(self) -> int:
-        """The steps so far, each weighed by how many native steps of a small model it costs."""
-        system, implicit_steps = self.system, self._w.choice.implicit_steps
-        each = max(1, system.size // _VARIABLES_PER_STEP) + (0 if system.is_traced else _PYTHON_STEP)
-        extra = _SCIPY_STEP if system.engine == "scipy" else each * self._w.implicit.cost
-        return int(self.steps * each + implicit_steps * extra)
+        """The work so far, in native steps of a small model."""
+        w, each = self._w, self._step_cost
+        extra = SCIPY_STEP if self.system.engine == "scipy" else each * w.implicit.cost
+        return int((self.steps + EVENT_STEPS * w.watch.groups) * each + w.choice.implicit_steps * extra)
 
     @property
     def extent(self) -> tuple[Array, Array]:

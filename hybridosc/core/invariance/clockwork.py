@@ -152,7 +152,7 @@ class _Reader:
         return None
 
     def _frames(self, span: float) -> Iterator[Array]:
-        """How fast each variable may follow the time: as resets copy it, or so that no function has a slope that way."""
+        """How fast each variable may follow the time: as resets copy it, or so that no function changes that way."""
         samples, n = self._samples(span, self._still), self._system.size
         blocks = [
             samples.slopes(sample, sample.rows[:: len(sample.rows) // 4], by_time=True).reshape(-1, n + 1)

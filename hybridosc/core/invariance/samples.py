@@ -83,14 +83,14 @@ class Samples:
             latched, levels = system.latch(mode, rows.copy()), system.program.levels[mode]
             slopes = np.nan_to_num(_slopes(levels, latched[: len(probes)], sizes))
             # With no motion to go by, any level that depends on the state may be crossed.
-            samples += _of_mode(system, mode, latched, dict.fromkeys(exits, latched), slopes.any(axis=(0, 2)))
+            samples += _of_mode(system, mode, latched, dict.fromkeys(exits, latched), np.array(slopes.any(axis=(0, 2))))
         return cls(system, np.append(sizes, span), samples)
 
     def of(self, *roles: Role) -> list[Sample]:
         return [sample for sample in self.samples if sample.role in roles]
 
     def slopes(self, sample: Sample, rows: Array, by_time: bool = False) -> Array:
-        """In shape (rows, outputs, variables), for changes by the variables' sizes. A jump's are of after less before."""
+        """In shape (rows, outputs, variables), for changes by the variables' sizes. A jump's are of its size."""
         sizes = self.sizes[: self.system.size + by_time]
         slopes = _slopes(sample.function, rows, sizes)
         if sample.role == Role.JUMP:

@@ -96,7 +96,7 @@ RULES |= {
     special.cbrt: _operation("cbrt"),
 }
 # From NumPy 2.5 on these two are ufuncs inside, which np.var calls.
-_PARTS: dict[str, Callable[..., Any]] = {"real": operator.pos, "imag": lambda a: 0 * a}
+_PARTS: dict[str, Callable[..., Any]] = {"real": lambda a: +a, "imag": lambda a: 0 * a}
 RULES |= {getattr(np._core.umath, name, name): part for name, part in _PARTS.items()}  # type: ignore[attr-defined]
 
 

@@ -1,0 +1,28 @@
+"""What work costs, in native explicit steps of a small model. Unlike a clock, counts let a run repeat exactly."""
+
+from ..system.functions import TracedFunction
+from ..system.system import System
+
+EVENT_STEPS = 4  # an event costs so many of the model's own steps
+SCIPY_STEP = 12
+_VARIABLES, _FUNCTIONS = 8, 6  # so many of these, or of calls such as exp and sin, cost as much as the step itself
+_COSTLY = frozenset({"exp", "expm1", "log", "power", "sin", "cos", "tan", "tanh", "cosh", "sinh", "erf", "arctan2"})
+# The most that a flow counts for, as one in Python does. It may cost far more, but must still get to settle.
+_DEAREST = 10
+_SWEEP, _SWEEP_PER_VARIABLE = 4, 0.6  # steps, for the derivative along one; differences take several times that
+_DIFFERENCES = 8
+
+
+def step_cost(system: System) -> float:
+    calls = max(
+        sum(name in _COSTLY for name, _ in flow.code.instructions) / _FUNCTIONS
+        if isinstance(flow, TracedFunction)
+        else _DEAREST
+        for flow in system.program.flows
+    )
+    return 1 + system.size / _VARIABLES + min(calls, _DEAREST)
+
+
+def derivative_cost(system: System) -> float:
+    """Of the linearised flow along a run, in units of the run's own cost."""
+    return _SWEEP + _SWEEP_PER_VARIABLE * system.size * (1 if system.is_traced else _DIFFERENCES)
