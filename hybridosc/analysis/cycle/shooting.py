@@ -132,13 +132,23 @@ def as_cycle(returns: ReturnMap, found: Found, settings: dict[str, Any]) -> Limi
 class Shooting(Analysis):
     """Finds the cycle from a state in its basin, and closes it by Newton's method on a return map.
 
-    The start is `guess`, or else the model's initial state, at t = 0. By default the motion is followed until it is
-    seen to settle. Given a `transient`, it is followed for that time and Newton's method then starts at
-    once, so `transient=0` reaches unstable orbits, and those of a conservative family. `max_steps` bounds the search,
-    in native steps; slower steps count for more.
+    Variables may drift, as a distance or an angle does. A model that is forced or clocked gets its locked orbit.
 
-    Variables may drift, as a distance or an angle does. A model that is forced or clocked gets its locked orbit;
-    give `forcing_period` if the model cannot be traced, so that its period cannot be told.
+    Parameters
+    ----------
+    guess
+        The start, at t = 0. By default it is the model's initial state.
+    transient
+        By default the motion is followed until it is seen to settle. Given a time, it is followed for so long and the
+        nearest orbit is then closed. So `transient=0` reaches unstable orbits, and those of a conservative family.
+    tolerance
+        Of the integration round the orbit, relative to each variable's size.
+    max_steps
+        Bounds the search, in native steps of a small model; costlier steps count for more.
+    engine
+        "auto", "native", "python" or "scipy". Later analyses keep this choice.
+    forcing_period
+        The period with which the model depends on t. Needed only if the model cannot be traced.
     """
 
     guess: State | None = None

@@ -172,7 +172,8 @@ class Transient:
         return evolve(section, point=self._home(section.point))
 
     def _home(self, x: Array) -> Array:
-        return self.symmetry.home(x, self.start.x)
+        """What has decayed below the normal floats has lost its digits, and would make every step much slower."""
+        return self.symmetry.home(np.where(np.abs(x) < np.finfo(float).smallest_normal, 0.0, x), self.start.x)
 
     def _go_on(self, section: Section, steps: int, span: float) -> HybridOscError | None:
         self.run.start(

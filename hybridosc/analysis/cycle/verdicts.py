@@ -23,6 +23,7 @@ _OUTSIDE = 1.2  # times its earlier range, from where it was then
 _FELT = 1e-6  # of the largest that it has been: a smaller range is no measure of growth
 _NUDGE, _PARTED = 1e-9, 1e-3  # of the scale: chaos takes the first to the second, and a shear in phase does not
 _WATCHED = np.linspace(0.05, 0.1, 9)  # of the last stretch, when the two runs are compared
+_OFTEN = 0.1  # of the last stretch: a longer turn may close by chance
 _OFF_SYMMETRY = 1e-3  # of each variable's size: soon left behind, and too little to reach another basin
 
 _PATIENCE = "If it is only slow to settle, raise Shooting(max_steps=...)."
@@ -101,11 +102,6 @@ def not_isolated(transient: Transient, multiplier: complex) -> UnstableCycleErro
 def diagnose(transient: Transient, earlier: Stretch, last: Stretch) -> NoCycleError:
     """The likeliest reason that two long stretches of motion did not settle on a cycle."""
     system = transient.system
-    if last.lags(CLOSED):
-        return NoCycleError(
-            "no cycle: the motion repeats, but Newton's method cannot close the orbit. It may graze a guard; "
-            "run check_model, or move a parameter a little."
-        )
     growth = last.spread / np.maximum(earlier.spread, _FELT * transient.largest + TINY)
     is_outside = np.abs(last.section.symmetry.reduced(transient.x - earlier.section.point)) > _OUTSIDE * earlier.spread
     if np.any(runaway := (growth > _GROWS) & (is_outside | (growth > _RUNS_AWAY)) & (last.section.symmetry.turns == 0)):
@@ -118,6 +114,11 @@ def diagnose(transient: Transient, earlier: Stretch, last: Stretch) -> NoCycleEr
         return NoCycleError(f"no cycle: the motion seems chaotic (chaos), as nearby starts part quickly. {_PATIENCE}")
     if growth.max() < _SHRINKS and not system.timing.period:
         return rest(transient, "seems to come slowly to rest, and is now")
+    if any(last.keeps_repeating(lag) and last.share(lag) < _OFTEN for lag in last.lags(CLOSED)):
+        return NoCycleError(
+            "no cycle: the motion all but repeats, and yet Newton's method cannot close the orbit. It may graze a "
+            "guard, or be at a bifurcation; run check_model, or move a parameter a little."
+        )
     what = (
         f"does not lock to the forcing's period, {system.timing.period:.9g}"
         if system.timing.period

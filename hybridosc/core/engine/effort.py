@@ -5,10 +5,10 @@ from ..system.system import System
 
 EVENT_STEPS = 4  # an event costs so many of the model's own steps
 SCIPY_STEP = 12
-_VARIABLES, _FUNCTIONS = 8, 6  # so many of these, or of calls such as exp and sin, cost as much as the step itself
+_VARIABLES, _FUNCTIONS = 8, 5  # so many of these, or of calls such as exp and sin, cost as much as the step itself
 _COSTLY = frozenset({"exp", "expm1", "log", "power", "sin", "cos", "tan", "tanh", "cosh", "sinh", "erf", "arctan2"})
-# The most that a flow counts for, as one in Python does. It may cost far more, but must still get to settle.
-_DEAREST = 10
+# A step in Python, or one of a large model, may cost far more than it counts for. Its motion must still get to settle.
+_IN_PYTHON, _DEAREST = 10, 20
 _SWEEP, _SWEEP_PER_VARIABLE = 4, 0.6  # steps, for the derivative along one; differences take several times that
 _DIFFERENCES = 8
 
@@ -17,10 +17,10 @@ def step_cost(system: System) -> float:
     calls = max(
         sum(name in _COSTLY for name, _ in flow.code.instructions) / _FUNCTIONS
         if isinstance(flow, TracedFunction)
-        else _DEAREST
+        else _IN_PYTHON
         for flow in system.program.flows
     )
-    return 1 + system.size / _VARIABLES + min(calls, _DEAREST)
+    return min(1 + system.size / _VARIABLES + calls, _DEAREST)
 
 
 def derivative_cost(system: System) -> float:
