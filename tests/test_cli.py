@@ -125,3 +125,23 @@ def test_a_mistake_gets_a_short_message(cli, line, message):
     assert status != 0
     assert message in errors
     assert not out and "Traceback" not in errors
+
+
+def test_analyze_gives_what_a_forced_model_has(cli, tmp_path):
+    (tmp_path / "driven.ode").write_text("v'=1.6-v+.4*sin(2*pi*t)\nglobal 1 v-1 {v=0}")
+    status, out, _ = cli("analyze driven.ode --json")
+    facts = json.loads(out)
+    assert (status, facts["forcing_period"]) == (0, pytest.approx(1))
+    assert facts["multipliers"] == [pytest.approx([0.750917601, 0])]
+    assert "no phase response" in cli("analyze driven.ode")[1]
+    status, out, error = cli("analyze driven.ode --direct")
+    assert (status, "0.7509176" in out, "no phase of its own" in error) == (1, True, True)
+    assert "does not repeat" in cli("analyze driven.ode --forcing-period 0.7")[2]
+
+
+def test_analyze_gives_the_orbit_of_a_family_after_a_transient(cli, tmp_path):
+    (tmp_path / "spring.ode").write_text("x'=y\ny'=-x\ninit x=1")
+    status, _, error = cli("analyze spring.ode")
+    assert (status, "transient" in error) == (1, True)
+    status, out, _ = cli("analyze spring.ode --transient 0 --json")
+    assert (status, json.loads(out)["period"], json.loads(out)["stable"]) == (0, pytest.approx(math.tau), False)

@@ -82,7 +82,7 @@ def draw_cycle(cycle: LimitCycle, ax: "Axes | None", variables: Variables = None
         ax.annotate(
             "", points[middle + 1], points[middle], arrowprops={"arrowstyle": "-|>", "color": INK, "mutation_scale": 18}
         )
-    for before, after in jumps_between(stretches, is_periodic=True):
+    for before, after in jumps_between(stretches, is_periodic=True, drift=cycle.drift[plane]):
         dashed_arrow(ax, before[-2:], np.append(before[0], after[1:])[-2:])
     ax.set(xlabel=names[-2], ylabel=names[-1])
     if len(cycle.slides):

@@ -33,11 +33,14 @@ def draw_stretches(ax: Axes, stretches: Sequence[tuple[Array, Array]], **style: 
     return ax.plot(along, values, **style)[0].get_color()
 
 
-def jumps_between(stretches: Sequence[tuple[Array, Array]], is_periodic: bool) -> list[tuple[Array, Array]]:
+def jumps_between(
+    stretches: Sequence[tuple[Array, Array]], is_periodic: bool, drift: Array | float = 0.0
+) -> list[tuple[Array, Array]]:
     """(before, after) as points (along, *values), wherever one stretch does not end where the next begins."""
     points = [np.column_stack(stretch) for stretch in stretches]
     size = np.ptp(np.concatenate(points), axis=0)[1:]
-    pairs = zip(points, [*points[1:], *points[:is_periodic]], strict=False)
+    following = points[0] + np.append(0, np.broadcast_to(drift, size.shape))
+    pairs = zip(points, [*points[1:], *[following][:is_periodic]], strict=False)
     return [(left[-1], right[0]) for left, right in pairs if np.any(np.abs(left[-1, 1:] - right[0, 1:]) > 1e-4 * size)]
 
 

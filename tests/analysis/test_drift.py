@@ -303,8 +303,21 @@ def test_a_conservative_gait_has_its_orbit_and_multipliers_and_no_phase():
         ho.AdjointPRC().run(floquet)
 
 
-def test_the_member_of_a_family_near_a_guess():
-    x = ho.Shooting(transient=0).run(hopper(1.0))(0.0)
+@pytest.mark.parametrize("height", [0.95, 1.0, 1.13])
+def test_the_member_of_a_family_has_the_energy_of_the_guess(height):
+    x = ho.Shooting(transient=0).run(hopper(height))(0.0)
     energy = 9.81 * x[1] + (x[2] ** 2 + x[3] ** 2) / 2
     apex = x[1] + x[3] ** 2 / (2 * 9.81)
-    assert (next_apex(apex, energy), energy) == (approx(apex), approx(9.81 + 12.5, rel=1e-3))
+    assert (next_apex(apex, energy), energy) == (approx(apex), approx(9.81 * height + 12.5, rel=1e-7))
+
+
+def test_an_unstable_member_of_a_family_has_about_the_energy_of_the_guess():
+    """The circle of radius r keeps z - (x² + y²) / 10 = E, where r² = 1 + E."""
+
+    def flow(x):
+        square = x[0] ** 2 + x[1] ** 2
+        growth = 0.1 * (square - 1 - (x[2] - square / 10))
+        return [growth * x[0] - x[1], growth * x[1] + x[0], growth * square / 5]
+
+    x = ho.Shooting(transient=0).run(model(flow, [1.01, 0, 1.01**2 / 10]))(0.0)
+    assert x == approx([1, 0, 0.1], abs=2e-5)

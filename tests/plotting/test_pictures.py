@@ -74,3 +74,10 @@ def test_isochrons_stop_at_a_guard(glued):
     for artist in (artist for artist in ax.collections if hasattr(artist, "levels")):
         for line in artist.get_paths()[0].to_polygons(closed_only=False):
             assert not np.any((line[:-1, 1] * line[1:, 1] < 0) & (line[1:, 0] < 0))
+
+
+def test_a_drift_is_no_jump():
+    cycle = ho.Shooting().run(model(lambda x: [2 - np.cos(x[0]), 1 + np.sin(x[0])], [0, 0]))
+    ax = cycle.plot(axes())
+    assert np.ptp(segments(ax)[..., 0]) == pytest.approx(2 * np.pi)
+    assert [arrow for arrow in ax.texts if arrow.arrowprops.get("linestyle") == "--"] == []

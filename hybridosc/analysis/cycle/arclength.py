@@ -16,10 +16,12 @@ from .closing import symmetry_along
 from .laps import CLOSED, Chart, Lap, ReturnMap
 
 _NUDGES = np.array([1e-7, -1e-7, 1e-10, -1e-10])  # of the range, for a difference; the later ones are for near an end
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS = 25  # of Broyden's method; a step that needs more is better halved
 _ON_BRANCH = CLOSED / 100  # a gap, so that a bifurcation's test is smooth along the branch
 _STALLED = 0.5  # of the miss is left after an iteration: it is down to the integrator's noise
 _STRAYS = 0.3  # of the step: a larger correction may be to another branch
+_STRAYS_AT_LEAST = CLOSED / 10  # the origin itself may be so far off the branch
+_AT_TOLERANCE = 10  # times the tolerance: no gap can be made smaller
 _NEAR_EVENT, _SHIFT = 0.3, 0.05  # of the stretch that holds the section: when it is moved, and by how much
 
 
@@ -134,11 +136,11 @@ class Stepper:
                 if lap.gap < _ON_BRANCH and np.abs(miss).max() > _STALLED * np.abs(old_miss).max():
                     break
                 jacobian += np.outer(miss - old_miss - jacobian @ change, change) / (change @ change)  # Broyden
-            if lap.gap < 10 * returns.tolerance or not len(miss):
+            if lap.gap < _AT_TOLERANCE * returns.tolerance or not len(miss):
                 break
             change = -np.linalg.lstsq(np.vstack([jacobian, constraint]), np.append(miss, 0))[0]
             offset, previous = offset + change, (change, miss)
-            if np.linalg.norm(offset - predicted) > _STRAYS * length + CLOSED / 10 or not change.any():
+            if np.linalg.norm(offset - predicted) > _STRAYS * length + _STRAYS_AT_LEAST or not change.any():
                 raise StepFailed("Newton's method finds no cycle further on")
         if lap.gap > _ON_BRANCH:
             raise StepFailed("Newton's method finds no cycle further on")

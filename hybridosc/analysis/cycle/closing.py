@@ -23,7 +23,7 @@ _TREMBLE = 1e-8  # of the state: a hundred times the tolerance to which the moti
 _SWINGS = 1e4  # times its gap, for a variable's range to be motion of its own and no decay towards a constant
 _LEAST_RESCALING = 1e-2  # of the search's scale, so that an orbit that was closed stays nearly so
 _UNHEARD = 1e-3  # of what the others could push it by: a variable at rest that is smaller is measured by that
-_AS_CLOSED = 100  # times the tolerance, and a tenth of that times the gap: in the new scale, nothing is to be gained
+_AS_TOLERATED, _AS_CLOSED = 100, 10  # times the tolerance and the old gap: closing it in the new scale gains nothing
 
 
 def close_return(
@@ -50,7 +50,7 @@ def close_lap(transient: Transient, returns: ReturnMap, first: Lap, only_stable:
     times, crossings = returns.crossings(lap)
     times = times[: 1 + int(np.argmax(np.append(lap.section.distance(crossings[:-1]), 0) <= REPEATED))]
     rescaled = lap.with_sections(partial(_rescaled, _own_scale(transient, lap)))
-    if len(times) == len(crossings) and rescaled.gap <= _AS_CLOSED * (returns.tolerance + lap.gap / 10):
+    if len(times) == len(crossings) and rescaled.gap <= _AS_TOLERATED * returns.tolerance + _AS_CLOSED * lap.gap:
         return evolve(found, lap=rescaled)
     if len(lap.legs) == 1:
         again = returns.lap(rescaled.section, times, lap.legs[0].steps)

@@ -15,10 +15,12 @@ from .transient import Stretch, Transient
 
 _SLOW = 3e-3  # of the scale in one turn; faster motion is as quickly followed
 _LONGEST, _SHORTEST = 0.1, 2e-3  # of the scale, for one leap
+_RETREAT = 3  # after a bad forecast, whose error goes with the square of the leap
 _FEWEST_TURNS = 32  # in a leap that is worth its cost
 _MOST_DOUBLINGS = 30  # of its turns: 2³⁰ end any transient that can be told from none
 _REAL_TURNS = 12  # after a leap. If that is too few for it to fall back, the next one is shorter
 _FORECAST = 0.3  # of the way made in one turn: by how much the forecast of that may be off
+_LINEAR, _LINEAR_REACH = 1e-3, 0.8  # a forecast so good shows a linear map, as near an equilibrium, and it goes so far
 _FIRST_STEPS = 400  # at least, in the stretch that places a new section
 _OVERHEAD = 6000  # the effort of the work in Python, for one leap
 
@@ -58,11 +60,11 @@ class Leaper:
             if len(ends) >= 2:
                 seen = chart.coordinates(lap.section.symmetry.reduced(ends[-1:] - ends[-2]))
                 expected = np.linalg.matrix_power(jacobian, len(ends) - 1) @ power @ miss
-                if np.abs(seen - expected).max() <= _FORECAST * np.abs([miss, expected]).max():
+                if (error := np.abs(seen - expected).max() / np.abs([miss, expected]).max()) <= _FORECAST:
                     self._transient.move_to(lap.section, ends[-1])
-                    self._reach = min(_LONGEST, 2 * self._reach)
+                    self._reach = min(_LINEAR_REACH if error < _LINEAR else _LONGEST, 2 * self._reach)
                     return True
-            self._reach /= 3
+            self._reach /= _RETREAT
         self._reach = _LONGEST
         return False
 

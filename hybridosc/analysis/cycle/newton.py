@@ -6,16 +6,16 @@ from attrs import frozen
 from ...core.arrays import TINY, Array
 from ...core.derivatives.monodromy import STEEP
 from ...core.errors import HybridOscError
-from .laps import CLOSED, Chart, Lap, ReturnMap
+from .laps import CLOSED, Chart, Lap, ReturnMap, Slopes
 
 NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from one on it
 
-_MOST_ITERATIONS = 40
+_MOST_ITERATIONS = 40  # at a fold the error only halves in each
 _CRAWL = 8  # iterations: if so many have not halved the gap, there is no orbit near
 _HOPELESS = 4  # a multiplier of a lap that is not yet closed: the orbit near it will not turn out stable
 _FAST = 0.1  # of the gap is left after a step, or else the derivative is taken anew
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, that are tried until the gap falls by `_FAST` times the share
-_STALE = 1e-4  # of the scale: a derivative that was taken further off does not give the multipliers
+_STALE = 2e-4  # times the multipliers' margin from the unit circle: a derivative from further off does not give them
 _SINGULAR = 1e-8  # a singular value of the step's equations that is the derivative's own error
 _NEAR = CLOSED / 10  # a step this short may end the work,
 _FAR = 10 * CLOSED  # and one this long shows that it is not done
@@ -36,6 +36,10 @@ class Found:
     def contraction(self) -> float:
         return float(np.abs(self.multipliers).max(initial=0))
 
+    @property
+    def is_in_family(self) -> bool:
+        return bool(np.any(np.abs(self.multipliers - 1) < NEUTRAL))
+
 
 def close(returns: ReturnMap, lap: Lap, only_stable: bool = False) -> Found | None:
     """The closed orbit near this lap; None if Newton's method finds none."""
@@ -53,11 +57,11 @@ def close(returns: ReturnMap, lap: Lap, only_stable: bool = False) -> Found | No
                 return None
             if not only_stable and len(lap.legs) == 1 and growth > STEEP and (legs := in_legs(returns, lap)):
                 return close(returns, legs)
-        step = _solve(-slopes.of_miss, chart.miss(lap))
+        inverse = _inverse(-slopes.of_miss, miss := chart.miss(lap))
         # With a multiplier near 1 a small gap means little; the step says how far off the orbit is.
-        if (error := np.abs(step).max(initial=0)) < returns.tolerance:
+        if (error := np.abs(inverse @ miss).max(initial=0)) < returns.tolerance:
             break
-        better = _damped(returns, lap, chart.displacements(step))
+        better = _damped(returns, lap, chart, inverse)
         if better is None or better.gap > _FAST * lap.gap:
             if error < _NEAR or (better is None and taken_at is lap):
                 lap = better or lap
@@ -66,10 +70,15 @@ def close(returns: ReturnMap, lap: Lap, only_stable: bool = False) -> Found | No
         lap = better or lap
     if lap.gap > CLOSED or error > _FAR:
         return None
-    pairs = zip(lap.legs, taken_at.legs, strict=True)
-    if slopes is None or any(leg.section.distance(then.section.point) > _STALE for leg, then in pairs):
+    if slopes is None or _is_stale(slopes, taken_at, lap):
         slopes = returns.slopes(lap, chart)
     return None if slopes is None else Found(lap, slopes.multipliers)
+
+
+def _is_stale(slopes: Slopes, taken_at: Lap, lap: Lap) -> bool:
+    pairs = zip(lap.legs, taken_at.legs, strict=True)
+    margin = np.abs(np.abs(slopes.multipliers) - 1).min(initial=1)
+    return any(leg.section.distance(then.section.point) > _STALE * margin for leg, then in pairs)
 
 
 def in_legs(returns: ReturnMap, lap: Lap) -> Lap | None:
@@ -81,18 +90,25 @@ def in_legs(returns: ReturnMap, lap: Lap) -> Lap | None:
     return returns.along(lap.track, lap.section, [0.0, *times, lap.period]) if times else None
 
 
-def _damped(returns: ReturnMap, lap: Lap, step: Array) -> Lap | None:
-    length = np.abs(step / lap.section.scale).max()
-    for share in _SHARES[:1] if length < CLOSED else _SHARES:
-        trial = returns.moved(lap, share * step / max(1.0, length))
-        if trial is not None and trial.gap < (1 - _FAST * share / max(1.0, length)) * lap.gap:
+def _damped(returns: ReturnMap, lap: Lap, chart: Chart, inverse: Array) -> Lap | None:
+    """A step must lessen the gap, or the step after it.
+
+    The second is Deuflhard's test. Along a curved valley, as in slow locking, any useful step widens the gap.
+    """
+    step = inverse @ chart.miss(lap)
+    length = np.abs(chart.displacements(step) / chart.scale).max()
+    for share in np.divide(_SHARES[:1] if length < CLOSED else _SHARES, max(1.0, length)):
+        if (trial := returns.moved(lap, chart.displacements(share * step))) is None:
+            continue
+        left = np.linalg.norm(inverse @ chart.miss(trial)) / np.linalg.norm(step)
+        if trial.gap < (1 - _FAST * share) * lap.gap or (length > CLOSED and left < 1 - share / 2):
             return trial
     return None
 
 
-def _solve(matrix: Array, miss: Array) -> Array:
-    """Levenberg's step, damped by the miss itself: it does not run along a family, where the matrix is singular."""
+def _inverse(matrix: Array, miss: Array) -> Array:
+    """Levenberg's, damped by the miss itself: its step does not run along a family, where the matrix is singular."""
     if not len(miss):
-        return miss
+        return matrix
     left, values, right = np.linalg.svd(matrix)
-    return right.T @ np.where(values > _SINGULAR, (left.T @ miss) * values / (values**2 + miss @ miss + TINY), 0.0)
+    return right.T * np.where(values > _SINGULAR, values / (values**2 + miss @ miss + TINY), 0.0) @ left.T

@@ -14,10 +14,9 @@ from ...core.system.methods import checked_level
 from ...core.system.symmetry import Symmetry
 from ...core.system.system import System
 from ...core.system.watchers import are_held
+from .planes import Place
 
-Place = tuple[int, float]  # a step, and a fraction of it
-
-_FRACTIONS = np.linspace(0, 1, 9)
+_FRACTIONS = np.linspace(0, 1, 9)  # of a step, whose polynomial has fewer roots than that
 _TIED = 1e-8  # of the period: waits that differ by less are equal by symmetry
 _TIED_DIGITS = 6  # of the state, that then decide
 _SAME = 1e-9  # of the period, or of a variable's size: the orbit's own error

@@ -9,8 +9,11 @@ from ...core.engine.track import Track
 from ...core.system.symmetry import Symmetry
 from ...core.system.system import System
 
+Place = tuple[int, float]  # a step, and a fraction of it
+
+_AT_ONCE = 0.05  # of the way to the first event: just clear of a start on a guard
 _SLIDING_APPEAL = 1e-2  # of a free stretch as long: a start beside a wall may never come back to it
-_SLIVER = 1e-3  # of the first few stretches: a shorter one comes of a start next to an event
+_SLIVER, _FIRST_FEW = 1e-3, 3  # of the first few stretches: a shorter one comes of a start next to an event
 
 
 def section_through(
@@ -35,8 +38,8 @@ def in_plane(section: Section) -> Array:
     return null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(TINY)) if len(rows) else identity
 
 
-def quiet_point(track: Track, first: int) -> tuple[int, float]:
-    """A step and a fraction, as far from any event as can be, in a stretch that ends after the step `first`."""
+def quiet_point(track: Track, first: int) -> Place:
+    """As far from any event as can be, in a stretch that ends after the step `first`."""
     curve, ends = track.curve, np.unique([0, *track.junctions, len(track.curve)])
     if ends[-2] <= first:
         return first + int(np.argmax(curve.widths[first:])), 0.5
@@ -46,16 +49,26 @@ def quiet_point(track: Track, first: int) -> tuple[int, float]:
     return _place(track, curve.edges[ends[index]] + durations[index] / 2)
 
 
-def early_point(track: Track, share: float) -> tuple[int, float]:
-    """A step and a fraction at this share of the way to the first event; or at the start, if there is none."""
+def early_point(track: Track) -> Place:
+    """Near the start, where the error of a guess has grown the least."""
+    return _within(track, 0, _AT_ONCE)
+
+
+def past_an_event(track: Track) -> Place:
+    """Half way from the first event to the second."""
+    return _within(track, 1, 0.5)
+
+
+def _within(track: Track, stretch: int, share: float) -> Place:
+    """At this share of a stretch between events; or of the first step, if there are none."""
     ends = np.unique([0, *track.junctions, len(track.curve)])
     if len(ends) == 2:
         return 0, share
     durations = np.diff(track.curve.edges[ends])
-    index = int(np.argmax(durations >= _SLIVER * durations[:3].max()))
+    index = min(stretch + int(np.argmax(durations >= _SLIVER * durations[:_FIRST_FEW].max())), len(durations) - 1)
     return _place(track, track.curve.edges[ends[index]] + durations[index] * share)
 
 
-def _place(track: Track, time: float) -> tuple[int, float]:
+def _place(track: Track, time: float) -> Place:
     step, fraction = track.curve.locate(time)
     return int(step), float(fraction)

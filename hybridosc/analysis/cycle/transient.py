@@ -1,6 +1,7 @@
 """Follows the motion in stretches, noting where it returns to a section."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve, frozen
@@ -15,13 +16,14 @@ from ...core.model.automaton import State
 from ...core.system.symmetry import Symmetry
 from ...core.system.system import System
 from .laps import CLOSED
-from .planes import early_point, quiet_point, section_through
+from .planes import Place, quiet_point, section_through
 from .scales import FADED, above_noise, alive, filled
 
 TOLERANCE = 1e-10  # of the motion that is followed; Newton's method then works to the user's
 _SCOUTING, _MOST_SCOUTING = 0.25, 2000  # of a stretch's steps, and in steps: each is kept, and so costs more
 _PAST_A_PILE = 10_000  # steps, by when events that pile up have raised their error
 _EARLY_STEPS = 40  # a few turns at most: what comes after an unstable orbit is left says nothing of its size
+_ONE_SWING = 10  # steps, that show how far apart two drifting variables keep
 _LEAST_STEPS = 5  # before a breakdown, for there to be any motion to go by
 _CLOSER = 10  # times nearer than any return before it, for a return to suggest a period of its own
 _AS_WELL = 3  # times the first turn's gap: a last turn that closes worse is no longer near that orbit
@@ -104,15 +106,15 @@ class Transient:
         spread = np.where(is_plain_angle, np.minimum(high - low, self.symmetry.turns), spread)
         return self._stretch(evolve(section, scale=self._scale(track, place, spread)), spread)
 
-    def follow_from_here(self, steps: int, share: float) -> Stretch:
-        """With the section at this `share` of the way to the first event. The state stays where it is.
+    def follow_from_here(self, steps: int, choose: Callable[[Track], Place]) -> Stretch:
+        """With the section at the place that is chosen on the way ahead. The state stays where it is.
 
         Motion leaves an unstable orbit in the end, so it may break down.
         """
         track, failure = self._look_ahead(steps)
         if failure is not None and self._scout.steps < _LEAST_STEPS:
             raise failure
-        place = early_point(track, share)
+        place = choose(track)
         early = np.arange(
             min([len(track.curve), place[0] + _EARLY_STEPS, *track.junctions[track.junctions > place[0]]])
         )
@@ -128,9 +130,9 @@ class Transient:
 
     def _look_ahead(self, steps: int, span: float = math.inf) -> tuple[Track, HybridOscError | None]:
         scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
-        failure = _failure_of(scout, self.time + span, min(int(_SCOUTING * steps), _MOST_SCOUTING))
+        failure = failure_of(scout, self.time + span, min(int(_SCOUTING * steps), _MOST_SCOUTING))
         if not len((track := scout.track()).curve) and failure is None:  # nothing but events so far
-            failure, track = _failure_of(scout, math.inf, _PAST_A_PILE), scout.track()
+            failure, track = failure_of(scout, math.inf, _PAST_A_PILE), scout.track()
         if not len(track.curve):
             self._note(scout)
             where = self.system.where(self.mode, self.x)
@@ -150,7 +152,7 @@ class Transient:
         symmetry = self.symmetry
         if not (is_read := symmetry.is_relative | (symmetry.turns > 0)).any():
             return math.inf
-        early = track.curve.at(np.arange(min(len(track.curve), _EARLY_STEPS // 4)), 0.0)
+        early = track.curve.at(np.arange(min(len(track.curve), _ONE_SWING)), 0.0)
         units = np.where(symmetry.turns > 0, symmetry.turns, filled(np.abs(symmetry.flat(early)).max(axis=0)))
         ways = np.abs(track.curve.at(len(track.curve) - 1, 1.0) - early[0])
         return float(_FAR * track.duration / max((ways / units)[is_read].max(), TINY))
@@ -159,7 +161,7 @@ class Transient:
         x, turns = self.symmetry.flat(track.curve.at(steps[:, None], np.array([0, 1]))), self.symmetry.turns
         return np.minimum(np.ptp(x, axis=(0, 1)), np.where(turns > 0, turns, np.inf))
 
-    def _scale(self, track: Track, place: tuple[int, float], spread: Array) -> Array:
+    def _scale(self, track: Track, place: Place, spread: Array) -> Array:
         point, velocity = self._home(track.curve.at(*place)), track.curve.derivative().at(*place)
         largest = np.where(self.symmetry.is_shifted, np.maximum(spread, np.abs(point)), self.largest)
         sizes, pivots = alive(self.system, point, spread, largest), self.symmetry.pivots[~self.symmetry.is_turn]
@@ -167,7 +169,7 @@ class Transient:
         sizes[pivots] = np.maximum(np.ptp(nearby, axis=0), np.abs(point))[pivots]
         return above_noise(self.system, track.modes[place[0]], point, velocity, sizes)
 
-    def _section(self, track: Track, place: tuple[int, float], spread: Array) -> Section:
+    def _section(self, track: Track, place: Place, spread: Array) -> Section:
         section = section_through(self.system, track, *place, self._scale(track, place, spread), self.symmetry)
         return evolve(section, point=self._home(section.point))
 
@@ -181,7 +183,7 @@ class Transient:
         )
         while True:
             before = self.run.steps
-            failure = _failure_of(self.run, self.run.t + span, steps)
+            failure = failure_of(self.run, self.run.t + span, steps)
             if failure or self.run.steps >= steps or self.run.steps - before < _EARLY_STEPS or span == math.inf:
                 return failure
             self.run.move(self._home(self.run.x))
@@ -201,7 +203,7 @@ class Transient:
         self.effort += run.effort
 
 
-def _failure_of(run: Run, until: float, steps: float) -> HybridOscError | None:
+def failure_of(run: Run, until: float, steps: float) -> HybridOscError | None:
     try:
         run.advance(until, steps)
     except TraceMismatch:

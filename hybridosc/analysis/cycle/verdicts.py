@@ -14,6 +14,7 @@ from .transient import Stretch, Transient
 
 _STILL = 1e-7  # of a variable's size: a thousand times the tolerance to which the motion is followed
 _ROUNDING = 1e-14  # of the largest that it has been
+_SINGULAR = 1e-15  # of the fastest rate: rounding, where the equilibrium is one of a line
 _PROBE = 1e-3  # of that, at least, for the differences of a model that is not traced
 _NEAR = 10  # times what counts as still: an equilibrium this near is the one that has been reached
 _REPELS = 1e-6  # of the fastest rate: a slower growth at an equilibrium may be the Jacobian's error
@@ -40,7 +41,7 @@ def is_at_rest(transient: Transient, spread: Array | None = None) -> bool:
             return False
     # A stiff model hardly moves in a few explicit steps either, so look for the equilibrium itself.
     scale = filled(slack)
-    way = np.linalg.lstsq(jacobian * scale / scale[:, None], rates / scale, rcond=_ROUNDING / 10)[0]
+    way = np.linalg.lstsq(jacobian * scale / scale[:, None], rates / scale, rcond=_SINGULAR)[0]
     return bool(np.abs(way).max() <= _NEAR)
 
 
@@ -95,7 +96,7 @@ def not_isolated(transient: Transient, multiplier: complex) -> UnstableCycleErro
         f"the orbit is not isolated or does not attract: it has the multiplier {multiplier:.9g}, of modulus 1. It "
         "belongs to a family, as in a conservative system, so its neighbours have no asymptotic phase. For the orbit "
         f"itself and its multipliers, use Shooting(transient={transient.elapsed:.2g}); or transient=0, for the one "
-        "nearest the start."
+        "near the start."
     )
 
 
@@ -117,7 +118,7 @@ def diagnose(transient: Transient, earlier: Stretch, last: Stretch) -> NoCycleEr
     if any(last.keeps_repeating(lag) and last.share(lag) < _OFTEN for lag in last.lags(CLOSED)):
         return NoCycleError(
             "no cycle: the motion all but repeats, and yet Newton's method cannot close the orbit. It may graze a "
-            "guard, or be at a bifurcation; run check_model, or move a parameter a little."
+            "guard, or die away very slowly at a bifurcation; run check_model, or move a parameter a little."
         )
     what = (
         f"does not lock to the forcing's period, {system.timing.period:.9g}"

@@ -1,0 +1,135 @@
+"""The orbit nearest to a guess, stable or not: by each of four ways in turn, until one ends near the guess."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+
+from ...core.engine.track import Track
+from ...core.errors import HybridOscError, NoCycleError, TraceMismatch
+from .budget import ASIDE, FIRST_STEPS, GROWTH, TRIED, is_affordable
+from .closing import close_lap, close_return
+from .family import member_of_the_start, once_settled
+from .laps import ReturnMap
+from .newton import Found
+from .planes import Place, early_point, past_an_event, quiet_point
+from .reversal import reversed_system, turned_round
+from .straddle import Straddle
+from .transient import TOLERANCE, Stretch, Transient
+
+_EARLY_CROSSINGS = 32  # after a guess; later ones are those of another orbit
+_NEAR_GUESS = 0.2  # of the variables' sizes, for a return or an orbit
+_OWN_ORBIT = 0.01  # the same: an orbit so near is the one that was meant, and no other is looked for
+_ORBIT_POINTS = 2000  # so that one of them is that near
+_LOOSE = 0.05  # of its duration: how early a leg along a straddled path may arrive
+
+
+def nearest(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
+    """The orbit nearest to the present state, stable or not."""
+    stretch, found = _by_returns(transient, returns, ASIDE * most_effort)
+    guess = evolve(stretch.section, scale=np.maximum(stretch.section.scale, np.abs(stretch.section.point)))
+
+    def distance(orbit: Found | None) -> float:
+        if orbit is None:
+            return math.inf
+        curve = orbit.lap.track.curve
+        x = np.vstack([orbit.lap.section.point, curve(np.linspace(0, orbit.lap.period, _ORBIT_POINTS))])
+        return float(np.linalg.norm(guess.offset(x) / guess.scale, axis=1).min())
+
+    for other_way in (_past_an_event, _backwards, _by_straddling):
+        if distance(found) > _OWN_ORBIT:
+            found = min(found, _or_none(partial(other_way, transient, returns, stretch, most_effort)), key=distance)
+    if found is None:
+        where = transient.system.where(transient.mode, transient.x)
+        raise NoCycleError(
+            f"Newton's method found no periodic orbit near the guess {where}. "
+            "Give a closer guess, or leave out transient=... to find a stable cycle from anywhere in its basin."
+        )
+    if found.is_in_family and (later := once_settled(transient, found)) is not None:
+        settled = _or_none(lambda: _by_returns(later, returns, ASIDE * most_effort, partial(quiet_point, first=0))[1])
+        if settled is not None and settled.is_in_family:
+            transient, found = later, settled
+    return _far_from_events(transient, returns, member_of_the_start(transient, returns, found))
+
+
+def _or_none(attempt: Callable[[], Found | None]) -> Found | None:
+    """The model may break down on any way that is only tried."""
+    try:
+        return attempt()
+    except TraceMismatch:
+        raise
+    except HybridOscError:
+        return None
+
+
+def _by_returns(
+    transient: Transient, returns: ReturnMap, most_effort: float, choose: Callable[[Track], Place] = early_point
+) -> tuple[Stretch, Found | None]:
+    steps, tried, spent = FIRST_STEPS, set[int](), returns.effort
+    while True:
+        stretch = transient.follow_from_here(steps, choose)
+        early = evolve(stretch, times=stretch.times[:_EARLY_CROSSINGS], crossings=stretch.crossings[:_EARLY_CROSSINGS])
+        # Motion leaves an unstable orbit, perhaps for another one, so an early return counts before a closer one.
+        distances, records = early.section.distance(early.crossings), early.lags(np.inf)
+        for lag in [lag for lag in records if distances[lag] < _NEAR_GUESS or lag == records[-1]][:TRIED]:
+            is_due = lag not in tried and is_affordable(returns, stretch, lag, spent + most_effort)
+            if is_due and (found := close_return(transient, returns, stretch, lag, only_stable=False)):
+                return stretch, found
+            tried.add(lag)
+        if len(early.times) == _EARLY_CROSSINGS or stretch.steps < steps or GROWTH * transient.run.effort > most_effort:
+            return stretch, None
+        steps *= GROWTH
+
+
+def _past_an_event(transient: Transient, returns: ReturnMap, first: Stretch, most_effort: int) -> Found | None:
+    """A reset puts right what the guess had wrong in a variable that it sets, such as the place of a foot."""
+    if not transient.system.automaton.transitions:
+        return None
+    return _by_returns(transient, returns, ASIDE * most_effort, past_an_event)[1]
+
+
+def _backwards(transient: Transient, returns: ReturnMap, first: Stretch, most_effort: int) -> Found | None:
+    system, guess = transient.system, first.section
+    if system.timing.period or system.timing.frame is not None:
+        return None
+    back = reversed_system(system, start := system.state(guess.mode, guess.point))
+    _, found = _by_returns(Transient(back, start, 0.0), ReturnMap(back, TOLERANCE), ASIDE * most_effort)
+    if found is None:
+        return None
+    track, like = turned_round(found.lap.track, system, guess.mode), found.lap.section
+    lap = returns.along(track, like, [0.0, *returns.gentle_times(track, like.scale), track.duration], _LOOSE)
+    return None if lap is None else close_lap(transient, returns, lap, only_stable=False)
+
+
+def _by_straddling(transient: Transient, returns: ReturnMap, first: Stretch, most_effort: int) -> Found | None:
+    here = evolve(first.section, mode=transient.mode, point=transient.x, time=transient.time, latches=transient.latches)
+    straddle = Straddle(transient.system, here, most_effort)
+    for track, section, times in itertools.islice(straddle.returns(), _EARLY_CROSSINGS):
+        end, *earlier = times[::-1]
+        distances = evolve(section, point=track.curve(end)).distance(track.curve(earlier))
+        if distances.min() > _NEAR_GUESS:
+            continue
+        start = earlier[int(np.argmax(distances <= _NEAR_GUESS))]
+        cuts = returns.gentle_times(track, section.scale)
+        margin = _LOOSE * (end - start) / max(1, len(cuts))
+        lap = returns.along(
+            track, section, [start, *(t for t in cuts if start + margin < t < end - margin), end], _LOOSE
+        )
+        if lap is not None and (found := close_lap(transient, returns, lap, only_stable=False)) is not None:
+            return found
+    return None
+
+
+def _far_from_events(transient: Transient, returns: ReturnMap, found: Found) -> Found:
+    """The same orbit, from a section that suits the later analyses."""
+    track = found.lap.track
+    if not len(track.junctions):
+        return found
+    step, fraction = quiet_point(track, 0)
+    lap = returns.restarted(
+        found.lap, track.curve.starts[step] + fraction * track.curve.widths[step], found.lap.section
+    )
+    return (lap and close_lap(transient, returns, lap, only_stable=False)) or found
