@@ -121,6 +121,15 @@ def test_two_phases_that_slip_past_each_other():
     assert (cycle.period, *cycle.drift) == approx([period, 2 * period + math.pi, 2 * period - math.pi])
 
 
+def test_two_phases_that_lock_come_round_together(engine):
+    automaton = model(lambda x: [1.2 + np.sin(x[1] - x[0]) / 4, 1 + np.sin(x[0] - x[1]) / 4, 1], [0.0, 0.0, 0.0])
+    floquet, period = ho.LinearStability().run(ho.Shooting(engine=engine).run(automaton)), TAU / 1.1
+    assert (floquet.cycle.period, *floquet.cycle.drift) == approx([period, TAU, TAU, period])
+    assert floquet.multipliers == approx([1, 1, math.exp(-period * 0.84**0.5 / 2)])
+    assert ho.AdjointPRC().run(floquet)(1.0) == approx([1 / 2.2, 1 / 2.2, 0])
+    assert ho.Shooting(transient=0, engine=engine).run(floquet).period == approx(period)
+
+
 def test_coordinates_that_enter_by_their_difference(engine):
     prc = ho.AdjointPRC().run(ho.Shooting(engine=engine).run(crawler()))
     cycle, theta = prc.cycle, np.linspace(0, 1, 7)
@@ -194,7 +203,7 @@ def test_a_ramp_that_ends_is_waited_for():
         (model(lambda x: [*circle()(x), x[2] / 100], [1, 0, 1]), "escape.*x2"),
         (model(lambda x: [*circle()(x), 1], [1, 0, 0], (guard(lambda x: x[2] - 1e9), lambda x: 0 * x)), "escape.*x2"),
         (model(lambda x: [1 - x[0], x[0]], [0, 0]), "steady rate in x1, and all else comes to rest"),
-        (model(lambda x: [1.2 + np.sin(x[1] - x[0]), 1 + np.sin(x[0] - x[1])], [0, 0]), "steady rate in x0 and x1"),
+        (model(lambda x: [1.2 + x[1] - x[0], 1 + x[0] - x[1]], [0, 0]), "steady rate in x0, x1"),
         (model(lambda x: [-x[0], x[0] ** 2], [1, 0]), "comes to rest in"),
         (rotor(0.9), "comes to rest in"),
         (refractory(0.9), "comes to rest in"),

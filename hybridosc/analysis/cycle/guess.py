@@ -30,6 +30,8 @@ _LOOSE = 0.05  # of its duration: how early a leg along a straddled path may arr
 def nearest(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
     """The orbit nearest to the present state, stable or not."""
     stretch, found = _by_returns(transient, returns, ASIDE * most_effort)
+    if found is None and transient.try_turns():
+        stretch, found = _by_returns(transient, returns, ASIDE * most_effort)
     guess = evolve(stretch.section, scale=np.maximum(stretch.section.scale, np.abs(stretch.section.point)))
 
     def distance(orbit: Found | None) -> float:

@@ -111,12 +111,14 @@ def _next_stretch(transient: Transient, leaper: Leaper, earlier: Stretch | None,
     except TraceMismatch:
         raise
     except HybridOscError:
-        if is_at_rest(transient):  # there the steps grow until rounding defeats them
-            raise rest(transient) from None
-        raise
-    if is_at_rest(transient, stretch.spread):
-        raise rest(transient)
-    return stretch
+        if not is_at_rest(transient):  # there the steps grow until rounding defeats them
+            raise
+    else:
+        if not is_at_rest(transient, stretch.spread):
+            return stretch
+    if isinstance(verdict := rest(transient), EscapeError) and transient.try_turns():
+        return transient.follow(steps)
+    raise verdict
 
 
 def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: int, is_last: bool) -> bool:

@@ -24,6 +24,7 @@ _SCOUTING, _MOST_SCOUTING = 0.25, 2000  # of a stretch's steps, and in steps: ea
 _PAST_A_PILE = 10_000  # steps, by when events that pile up have raised their error
 _EARLY_STEPS = 40  # a few turns at most: what comes after an unstable orbit is left says nothing of its size
 _ONE_SWING = 10  # steps, that show how far apart two drifting variables keep
+_GLANCE, _FIRST_TURNS = 60, 400  # steps of a stretch, whose scout then gets a little way, and some tens of turns
 _LEAST_STEPS = 5  # before a breakdown, for there to be any motion to go by
 _CLOSER = 10  # times nearer than any return before it, for a return to suggest a period of its own
 _AS_WELL = 3  # times the first turn's gap: a last turn that closes worse is no longer near that orbit
@@ -82,11 +83,7 @@ class Transient:
 
     def follow(self, steps: int) -> Stretch:
         """Scout ahead for the symmetry and for a quiet place to put a section, and go on from there."""
-        track, failure = self._look_ahead(steps)
-        self._survey(track, len(track.curve) // 2, self._scout.extent)
-        if (span := self._precise_span(track)) < track.duration:
-            track, failure = self._look_ahead(steps, span)
-            self._survey(track, len(track.curve) // 2, self._scout.extent)
+        track, failure, span = self._scouted(steps, 0.5)
         self._note(self._scout)
         if failure is not None:
             raise failure
@@ -111,7 +108,7 @@ class Transient:
 
         Motion leaves an unstable orbit in the end, so it may break down.
         """
-        track, failure = self._look_ahead(steps)
+        track, failure, span = self._scouted(steps, 0.0)
         if failure is not None and self._scout.steps < _LEAST_STEPS:
             raise failure
         place = choose(track)
@@ -120,13 +117,37 @@ class Transient:
         )
         ends = track.curve.at(early[:, None], np.array([0, 1]))
         self.largest = np.abs(ends).max(axis=(0, 1))
-        self._survey(track, 0, self._scout.extent)
         section = self._section(track, place, self._spread_of(track, early))
-        self._go_on(section, steps, math.inf)
+        self._go_on(section, steps, span)
         return self._stretch(section, np.ptp(self.run.extent, axis=0))
+
+    def try_turns(self) -> bool:
+        """Whether a free shift is one of angles. If so, their turns count in its place from now on."""
+        before = self.symmetry
+        if before.prefers_turns or not before.is_relative.any():
+            return False
+        track, _, _ = self._scouted(_FIRST_TURNS, 0.0)
+        self.symmetry = evolve(before, prefers_turns=True)
+        self._survey(track, 0.0)
+        if len(self.symmetry.free) == len(before.free):
+            self.symmetry = before
+        return self.symmetry.prefers_turns
 
     def move_to(self, section: Section, x: Array) -> None:
         self.mode, self.x, self.time, self.latches = section.mode, x, section.time, section.latches
+
+    def _scouted(self, steps: int, skipped: float) -> tuple[Track, HybridOscError | None, float]:
+        """The way ahead, surveyed but for a share that is `skipped`; what ended it; and the precise span."""
+        track, failure = self._look_ahead(steps)
+        x = np.abs(track.curve.coefficients[:, 0])
+        # A steady drift takes ever longer steps, and is soon too far out for its symmetry to be seen.
+        if is_far := np.any(x.max(axis=0) > _FAR * x[: int(_SCOUTING * _GLANCE)].max()):
+            track, _ = self._look_ahead(_GLANCE)
+        self._survey(track, skipped)
+        if (span := self._precise_span(track)) < track.duration or is_far:
+            track, failure = self._look_ahead(steps, span)
+            self._survey(track, skipped)
+        return track, failure, span
 
     def _look_ahead(self, steps: int, span: float = math.inf) -> tuple[Track, HybridOscError | None]:
         scout = self._scout.start(self.mode, self.x, self.time, takes_any_side=True)
@@ -139,7 +160,9 @@ class Transient:
             raise failure or NoCycleError(f"no cycle: the motion cannot leave its start {where}")
         return track, failure
 
-    def _survey(self, track: Track, first: int, extent: tuple[Array, Array]) -> None:
+    @np.errstate(all="ignore")  # the motion may be on its way to infinity
+    def _survey(self, track: Track, skipped: float) -> None:
+        first, extent = int(skipped * len(track.curve)), self._scout.extent
         point, velocity = track.curve.at(first, 0.5), track.curve.derivative().at(first, 0.5)
         faded = np.where(self.symmetry.is_shifted, 0, FADED * self.largest)
         sizes = above_noise(

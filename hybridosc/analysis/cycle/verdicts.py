@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import EPSILON, TINY, Array
 from ...core.errors import EscapeError, HybridOscError, NoCycleError, TraceMismatch, UnstableCycleError
 from ...core.model.automaton import State
 from ...core.system.symmetry import Symmetry
 from .laps import CLOSED
 from .scales import driven_size, filled, jacobian_at
+from .summary import listed
 from .transient import Stretch, Transient
 
 _STILL = 1e-7  # of a variable's size: a thousand times the tolerance to which the motion is followed
@@ -55,7 +56,8 @@ def _at_present(transient: Transient) -> tuple[Array, Array, float, Array]:
     slack = _STILL * np.maximum(size, driven_size(jacobian, size, timescale)) + _ROUNDING * largest
     # A difference has the error of its two terms.
     slack = slack + np.where(transient.symmetry.is_relative, _STILL / _NEAR * largest, 0)
-    return rates, jacobian, timescale, slack
+    # An implicit step spreads the rounding of its corrections over all variables.
+    return rates, jacobian, timescale, slack + EPSILON * slack.max(initial=0, where=~transient.symmetry.is_shifted)
 
 
 def rest(transient: Transient, how: str = "comes to rest") -> NoCycleError:
@@ -68,7 +70,7 @@ def rest(transient: Transient, how: str = "comes to rest") -> NoCycleError:
         advice += " Its parameters: " + ", ".join(f"{name}={value}" for name, value in parameters.items()) + "."
     rates = rates - transient.symmetry.flat(rates) + (0 if system.timing.frame is None else system.timing.frame)
     if len(drifting := np.flatnonzero(np.abs(rates) > _NEAR * np.abs(jacobian) @ slack + _STILL * np.abs(rates).max())):
-        names = " and ".join(np.array(system.automaton.variables)[drifting[:4]])
+        names = listed(system.automaton.variables[index] for index in drifting)
         return EscapeError(
             f"no cycle: the motion escapes at a steady rate in {names}, and all else {how} {where}. {advice}"
         )

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from attrs import evolve
 from scipy.linalg import qr
 
 from ..arrays import TINY, Array
@@ -43,9 +44,10 @@ def survey(
     free, pivots = _null_vectors(_equations_of_shifts(samples, slopes), system.is_traced)
     free = np.pad(free * sizes * np.where(x[-1, pivots] < x[0, pivots], -1, 1)[:, None], ((0, 0), (0, 1)))
     shifts = {pivot: shift for pivot, shift in zip(pivots, free, strict=True) if samples.are_unchanged(shift, _STRIDES)}
-    partial = _assembled(samples, shifts, {}, np.zeros((0, system.size)))
+    partial = _assembled(samples, {} if known.prefers_turns else shifts, {}, np.zeros((0, system.size)))
     turns = _turns(samples, partial, known, partial.flat(x - x[0]), reaches or {})
-    return _assembled(samples, shifts, turns, _conserved(samples, slopes))
+    shifts = {pivot: shift for pivot, shift in shifts.items() if pivot not in turns}
+    return evolve(_assembled(samples, shifts, turns, _conserved(samples, slopes)), prefers_turns=known.prefers_turns)
 
 
 def _slopes_aside(samples: Samples) -> list[tuple[Sample, Array]]:

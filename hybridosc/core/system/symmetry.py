@@ -20,6 +20,9 @@ class Symmetry:
 
     Each row of `conserved` weighs a sum that stays as it is, and that no shift can make up for. Where one can,
     `restoring` is the matrix that undoes a change in the sum by a shift.
+
+    If it `prefers_turns`, a free shift of angles is left out. Phases that rotate rigidly would be at rest up to that
+    shift, and yet they come round.
     """
 
     shifts: Array
@@ -28,6 +31,7 @@ class Symmetry:
     is_reversible: Array
     conserved: Array
     restoring: Array | None = None
+    prefers_turns: bool = False
 
     @classmethod
     def none(cls, size: int) -> "Symmetry":
