@@ -4,7 +4,8 @@ from importlib.metadata import version
 
 from . import plotting as _plotting  # noqa: F401 - registers each result's picture
 from .analysis.base import Analysis
-from .analysis.cycle.continuation import Bifurcation, Branch, Continuation
+from .analysis.cycle.branch import Bifurcation, Branch
+from .analysis.cycle.continuation import Continuation
 from .analysis.cycle.shooting import LimitCycle, Shooting
 from .analysis.cycle.stability import Floquet, LinearStability
 from .analysis.locking.averaging import Averaging, PhaseCoupling

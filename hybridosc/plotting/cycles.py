@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.cycle.continuation import Branch
+from ..analysis.cycle.branch import Branch
 from ..analysis.cycle.shooting import LimitCycle
 from ..analysis.cycle.stability import Floquet, ones_by_theory
 from ..core.errors import SettingError

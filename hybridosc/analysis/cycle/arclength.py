@@ -1,35 +1,49 @@
 """One point of a branch of cycles, and the step from it to the next."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve, frozen
 
-from ...core.arrays import Array
-from ...core.derivatives.along import switching_steps
-from ...core.errors import HybridOscError, ModelError
-from ...core.invariance.clockwork import read_timing
-from ...core.model.automaton import Automaton
-from ...core.system.functions import DOMAIN_ERRORS
-from ...core.system.system import System
-from .closing import symmetry_along
+from ...core.arrays import EPSILON, TINY, Array
+from ...core.derivatives.products import eigenvalues
+from ...core.errors import HybridOscError, TraceMismatch
 from .laps import CLOSED, Chart, Lap, ReturnMap
+from .outline import LOG_SIZE, outline
+from .variants import StepFailed, Variants, pattern
 
-_NUDGES = np.array([1e-7, -1e-7, 1e-10, -1e-10])  # of the range, for a difference; the later ones are for near an end
+_NUDGE = 1e-8  # of the range or the scale, for a one-sided difference: a leg magnifies its curvature ten thousandfold
+_NUDGES = np.array([1, -1, 1e-2, -1e-2])  # times that; the later ones are for near an end
+_FINEST = 1e3  # times the parameter's rounding
 _MOST_ITERATIONS = 25  # of Broyden's method; a step that needs more is better halved
 _ON_BRANCH = CLOSED / 100  # a gap, so that a bifurcation's test is smooth along the branch
+_AT_TOLERANCE = 10  # times the tolerance: no gap can be made smaller
 _STALLED = 0.5  # of the miss is left after an iteration: it is down to the integrator's noise
 _STRAYS = 0.3  # of the step: a larger correction may be to another branch
 _STRAYS_AT_LEAST = CLOSED / 10  # the origin itself may be so far off the branch
-_AT_TOLERANCE = 10  # times the tolerance: no gap can be made smaller
 _NEAR_EVENT, _SHIFT = 0.3, 0.05  # of the stretch that holds the section: when it is moved, and by how much
+_SHRUNK = 0.1  # of the units: a smaller cycle takes its scale down with it, so that it keeps its digits
+_DIGITS = 1e-3  # of a variable's value: in a finer scale than that, no lap closes to `_ON_BRANCH`
+
+
+@frozen(eq=False)
+class Solution:
+    """A closed lap, `offset` from a point: in the coordinates of that one's chart and, last, the parameter."""
+
+    parameter: float
+    returns: ReturnMap
+    lap: Lap
+    offset: Array
 
 
 @frozen(eq=False)
 class Point:
     """A closed lap. `jacobian` is that of its miss by (its coordinates in the `chart`, the parameter).
 
-    The parameter is in units of the whole range, and `tangent` points onwards along the branch.
+    The parameter counts in units of the whole range, and `tangent` points onwards. Along it, the lap's outline changes
+    at the `rates`, and the logarithms of the legs' durations at the `leg_rates`. `units` are the largest that the
+    variables' ranges have been on the branch.
     """
 
     parameter: float
@@ -39,133 +53,157 @@ class Point:
     jacobian: Array
     tangent: Array
     multipliers: Array
+    units: Array
+    rates: Array
+    leg_rates: Array
 
+    @property
+    def pace(self) -> float:
+        """How fast the orbit and the parameter change along the tangent. It does not depend on where the legs end."""
+        return float(np.hypot(np.abs(np.delete(self.rates, LOG_SIZE)).max(), self.tangent[-1]))
 
-class StepFailed(Exception):
-    """Says why no cycle was found where the branch should have gone on."""
+    @property
+    def pace_of_starts(self) -> float:
+        return float(np.linalg.norm(self.chart.displacements(self.tangent[:-1]) / self.units, axis=1).max())
 
 
 class Stepper:
-    def __init__(
+    def __init__(self, variants: Variants, start: float, stop: float) -> None:
+        self._variants, self.start, self.stop, self.span = variants, start, stop, stop - start
+
+    def first_point(self, returns: ReturnMap, lap: Lap) -> Point:
+        point = self._meshed(Solution(self.start, returns, lap, np.zeros(0)), lap.section.scale, _NUDGE)
+        return point if point.tangent[-1] >= 0 else turned(point)
+
+    def next_point(self, origin: Point, solution: Solution) -> Point:
+        """With new legs, and headed away from the origin."""
+        # Where the parameter is about to run out, as towards a saddle-node, a nudge must stay within what is left.
+        nudge = _NUDGE * np.clip(abs(origin.tangent[-1]) / origin.pace * _FINEST, _NUDGES[2], 1)
+        point = self._meshed(solution, origin.units, nudge)
+        change = outline(solution.lap, point.units) - outline(origin.lap, point.units)
+        along = point.rates @ change + point.tangent[-1] * solution.offset[-1]
+        return point if along >= 0 else turned(point)
+
+    def solve(self, origin: Point, length: float, land_on: float | None = None) -> Solution:
+        """The cycle `length` further along; or, with `land_on`, the one at that parameter."""
+        constraint = origin.tangent if land_on is None else np.eye(len(origin.tangent))[-1]
+        predicted, jacobian = length * origin.tangent, origin.jacobian.copy()
+
+        def broyden(solution: Solution, change: Array, surprise: Array) -> Array:
+            if np.linalg.norm(solution.offset - predicted) > _STRAYS * abs(length) + _STRAYS_AT_LEAST:
+                raise StepFailed("Newton's method finds no cycle further on")
+            return np.add(jacobian, np.outer(surprise, change) / (change @ change + TINY), out=jacobian)
+
+        return self._corrected(origin, predicted, constraint, broyden, land_on)
+
+    def solve_afresh(self, origin: Point, predicted: Array, constraint: Array) -> Solution:
+        """With a new Jacobian in each iteration, for where the origin's is singular."""
+        return self._corrected(origin, predicted, constraint, lambda at, *_: self.linearised(at, origin.chart)[0])
+
+    def at(self, origin: Point, offset: Array, parameter: float | None = None) -> Solution:
+        """Closed or not."""
+        parameter = origin.parameter + offset[-1] * self.span if parameter is None else parameter
+        returns, lap = self._variants.lap(parameter, origin.lap, origin.chart.displacements(offset[:-1]))
+        if pattern(returns.system, lap) != pattern(origin.returns.system, origin.lap):
+            raise StepFailed("the sequence of events changes")
+        return Solution(parameter, returns, lap, offset)
+
+    def _corrected(
         self,
-        make_model: Callable[[float], Automaton],
-        first: ReturnMap,
-        lap: Lap,
-        ends: tuple[float, float],
-        forcing_period: float | None,
-    ) -> None:
-        self._make_model, self._first, self._forcing_period = make_model, first, forcing_period
-        self._span, self._middle = ends[1] - ends[0], sum(ends) / 2
-        # Conserved sums keep the start's values, and follow them if the parameter changes the model's own start.
-        start, section = first.system.start.x, lap.section
-        sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
-        is_from_start = np.all(np.abs(sums @ (start - section.point)) <= CLOSED * np.abs(sums) @ np.abs(start))
-        self._held = (start if is_from_start else section.point) - first.system.automaton.initial.x
+        origin: Point,
+        offset: Array,
+        constraint: Array,
+        jacobian_at: Callable[[Solution, Array, Array], Array],
+        land_on: float | None = None,
+    ) -> Solution:
+        """`jacobian_at` is told the last change, and by how much the miss then differed from what was expected."""
+        change, last_miss = 0 * offset, np.inf
+        for _ in range(_MOST_ITERATIONS):
+            solution = self.at(origin, offset, land_on)
+            miss, gap = origin.chart.miss(solution.lap), solution.lap.gap
+            size = np.abs(miss).max(initial=0)
+            if size < _AT_TOLERANCE * origin.returns.tolerance or (gap < _ON_BRANCH and size > _STALLED * last_miss):
+                break
+            jacobian = np.vstack([jacobian_at(solution, change, miss), constraint])
+            change = -np.linalg.lstsq(jacobian, np.append(miss, 0), rcond=0)[0]
+            offset, last_miss = offset + change, size
+        if not gap < _ON_BRANCH:
+            raise StepFailed("Newton's method finds no cycle further on")
+        return solution
 
-    def _returns(self, parameter: float, lap: Lap) -> ReturnMap:
-        try:
-            automaton, first = require_automaton(self._make_model(parameter)), self._first.system
-            start = first.state(lap.section.mode, lap.section.point)
-            system = System(automaton, first.engine, start, untraced_because=first.untraced_because)
-            timing = read_timing(system, self._forcing_period)
-        except (HybridOscError, *DOMAIN_ERRORS) as error:
-            raise StepFailed(f"the model breaks down ({error})") from error
-        if (timing.period is None) != (first.timing.period is None):
-            raise StepFailed("a forcing is switched on or off")
-        return ReturnMap(system.retimed(timing), self._first.tolerance)
-
-    def _lap(self, returns: ReturnMap, like: Lap, displacements: Array) -> Lap:
-        lap = returns.moved(like, displacements)
-        if lap is not None and (section := lap.section).symmetry:
-            if not (symmetry := symmetry_along(returns.system, lap)).is_like(section.symmetry):
-                raise StepFailed("a variable starts or ceases to drift, or to be conserved")
-            lap = lap.with_sections(lambda section: evolve(section, symmetry=symmetry))
-            lap = returns.moved(lap, 0 * displacements + self._onto_held_values(returns.system, lap))
-        if lap is None:
-            raise StepFailed("the motion no longer returns")
-        return lap
-
-    def _onto_held_values(self, system: System, lap: Lap) -> Array:
-        """The least move within the section that gives each conserved sum its value."""
-        section = lap.section
-        sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
-        rows = np.vstack([sums, 0 * section.scale if section.normal is None else section.normal]) * section.scale
-        misses = np.append(sums @ (self._held + system.automaton.initial.x - section.point), 0)
-        return section.scale * np.linalg.lstsq(rows, misses)[0]
-
-    def point(self, parameter: float, returns: ReturnMap, lap: Lap, heading: Array) -> Point:
-        """Take the derivatives at a closed lap. `heading`, in (x, parameter), orients the tangent."""
-        chart = Chart(lap)
-        if (slopes := returns.slopes(lap, chart)) is None:
+    def linearised(self, solution: Solution, chart: Chart, nudge: float = _NUDGE) -> tuple[Array, Array]:
+        """The Jacobian and the multipliers."""
+        if (slopes := solution.returns.slopes(solution.lap, chart)) is None:
             raise StepFailed("the return map has no derivative")
-        jacobian = np.column_stack([slopes.of_miss, self._by_parameter(parameter, returns, lap, chart)])
-        tangent = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else np.ones(1)
-        along = (
-            chart.displacements(tangent[:-1])[0] @ (heading[:-1] / chart.scale**2)
-            + tangent[-1] * heading[-1] / self._span
-        )
-        return Point(parameter, returns, lap, chart, jacobian, tangent * (np.sign(along) or 1.0), slopes.multipliers)
+        by_state = slopes.of_miss
+        nudged, way = self._nudged(solution, chart, np.eye(len(by_state) + 1)[-1], nudge)
+        return np.column_stack([by_state, (chart.miss(nudged) - chart.miss(solution.lap)) / way]), slopes.multipliers
 
-    def _by_parameter(self, parameter: float, returns: ReturnMap, lap: Lap, chart: Chart) -> Array:
-        """Tries inwards first, where the model is sure to exist; and outwards if the events differ there."""
-        inwards = 1.0 if (self._middle - parameter) * self._span > 0 else -1.0
-        for nudge in inwards * _NUDGES:
+    def _nudged(self, solution: Solution, chart: Chart, direction: Array, size: float) -> tuple[Lap, float]:
+        """The lap a little way along, and that way. The parameter changes by at most `size`.
+
+        It tries inwards first, where the model is sure to exist; and outwards if the events differ there.
+        """
+        parameter, lap, share = solution.parameter, solution.lap, abs(direction[-1]) + TINY
+        inwards = math.copysign(1, (1 / 2 - (parameter - self.start) / self.span) * direction[-1])
+        sizes = np.maximum(size * np.abs(_NUDGES), _FINEST * EPSILON * abs(parameter / self.span))
+        for way in inwards * np.sign(_NUDGES) * np.minimum(sizes / share, np.maximum(sizes, _NUDGE * np.abs(_NUDGES))):
+            other, displacements = parameter + way * direction[-1] * self.span, chart.displacements(way * direction[:-1])
             try:
-                nudged = self._returns(parameter + nudge * self._span, lap)
-                moved = self._lap(nudged, lap, 0 * lap.offsets)
+                returns, nudged = self._variants.lap(other, lap, displacements)
             except StepFailed:
                 continue
-            if pattern(nudged.system, moved) == pattern(returns.system, lap):
-                return (chart.miss(moved) - chart.miss(lap)) / nudge
+            if pattern(returns.system, nudged) == pattern(solution.returns.system, lap):
+                return nudged, (other - parameter) / self.span / direction[-1] if share == 1 else way
         raise StepFailed("the smallest change of the parameter destroys the cycle")
 
-    def step(self, origin: Point, length: float, land_on: float | None = None) -> Point:
-        """The point `length` further along; or, with `land_on`, the one at that parameter."""
-        constraint = origin.tangent if land_on is None else np.eye(len(origin.tangent))[-1]
-        predicted, chart = length * origin.tangent, origin.chart
-        offset, jacobian, previous = predicted.copy(), origin.jacobian.copy(), None
-        for _ in range(_MOST_ITERATIONS):
-            parameter = origin.parameter + offset[-1] * self._span if land_on is None else land_on
-            returns = self._returns(parameter, origin.lap)
-            lap = self._lap(returns, origin.lap, chart.displacements(offset[:-1]))
-            if pattern(returns.system, lap) != pattern(origin.returns.system, origin.lap):
-                raise StepFailed("the sequence of events changes")
-            miss = chart.miss(lap)
-            if previous is not None:
-                change, old_miss = previous
-                if lap.gap < _ON_BRANCH and np.abs(miss).max() > _STALLED * np.abs(old_miss).max():
-                    break
-                jacobian += np.outer(miss - old_miss - jacobian @ change, change) / (change @ change)  # Broyden
-            if lap.gap < _AT_TOLERANCE * returns.tolerance or not len(miss):
-                break
-            change = -np.linalg.lstsq(np.vstack([jacobian, constraint]), np.append(miss, 0))[0]
-            offset, previous = offset + change, (change, miss)
-            if np.linalg.norm(offset - predicted) > _STRAYS * length + _STRAYS_AT_LEAST or not change.any():
-                raise StepFailed("Newton's method finds no cycle further on")
-        if lap.gap > _ON_BRANCH:
-            raise StepFailed("Newton's method finds no cycle further on")
-        heading = np.append(chart.displacements(origin.tangent[:-1])[0], origin.tangent[-1] * self._span)
-        return self.point(parameter, returns, self._resectioned(returns, lap), heading)
+    def _meshed(self, solution: Solution, units: Array, nudge: float) -> Point:
+        returns, units = solution.returns, np.maximum(units, solution.lap.swing)
+        cuts, multipliers = gentle(solution)
+        lap = _resectioned(returns, solution.lap, units, cuts)
+        point = self.point(evolve(solution, lap=lap), units, nudge)
+        return point if multipliers is None else evolve(point, multipliers=multipliers)
 
-    def _resectioned(self, returns: ReturnMap, lap: Lap) -> Lap:
-        """The lap anew, from a section that is square to the motion and keeps clear of the events."""
-        track, shift = lap.track, 0.0
-        if len(track.junctions):
-            ahead, behind = track.events.times[0], lap.period - track.events.times[-1]
-            if min(ahead, behind) < _NEAR_EVENT * (ahead + behind):
-                shift = _SHIFT * (ahead - behind)
-        anew = returns.restarted(lap, shift, evolve(lap.section, scale=np.maximum(lap.section.scale, lap.swing)))
-        return anew if anew is not None and anew.gap < CLOSED else lap
+    def point(self, solution: Solution, units: Array, nudge: float = _NUDGE) -> Point:
+        """On the legs that it has, and headed either way."""
+        lap, chart = solution.lap, Chart(solution.lap)
+        jacobian, multipliers = self.linearised(solution, chart, nudge)
+        tangent = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else np.ones(1)
+
+        def measures(lap: Lap) -> Array:
+            return np.append(outline(lap, units), np.log([leg.duration for leg in lap.legs]))
+
+        moved, way = self._nudged(solution, chart, tangent, nudge)
+        rates, leg_rates = np.split((measures(moved) - measures(lap)) / way, [-len(lap.legs)])
+        return Point(
+            solution.parameter, solution.returns, lap, chart, jacobian, tangent, multipliers, units, rates, leg_rates
+        )
 
 
-def pattern(system: System, lap: Lap) -> list[int]:
-    """The transitions of a lap in order, with -1 for a jump in the flow."""
-    events = lap.track.events
-    counts = np.isin(events.steps % len(lap.track.curve), switching_steps(system, lap.track, lap.section.scale))
-    return system.transition_of[events.watchers[counts]].tolist()
+def turned(point: Point) -> Point:
+    return evolve(point, tangent=-point.tangent, rates=-point.rates, leg_rates=-point.leg_rates)
 
 
-def require_automaton(model: object) -> Automaton:
-    if not isinstance(model, Automaton):
-        raise ModelError(f"make_model must return an Automaton, not {model!r}")
-    return model
+def gentle(solution: Solution) -> tuple[list[float], Array | None]:
+    """Where to end the legs; and the multipliers, if there are several, as those of the legs may then be wrong."""
+    try:
+        cuts, parts = solution.returns.gentle_parts(solution.lap.track, solution.lap.section)
+    except TraceMismatch:
+        raise
+    except HybridOscError:  # the legs' own derivatives fall back on differences
+        return [], None
+    return cuts, eigenvalues(parts) if len(parts) > 1 and np.isfinite(parts).all() else None
+
+
+def _resectioned(returns: ReturnMap, lap: Lap, units: Array, cuts: list[float]) -> Lap:
+    """The lap anew, from sections that are square to the motion and keep clear of the events."""
+    track, shift, scale = lap.track, 0.0, units
+    if len(track.junctions):
+        ahead, behind = track.events.times[0], lap.period - track.events.times[-1]
+        if min(ahead, behind) < _NEAR_EVENT * (ahead + behind):
+            shift = _SHIFT * (ahead - behind)
+    if not lap.section.period:
+        shrunk = units * np.max(lap.swing / units) / _SHRUNK
+        scale = np.minimum(units, np.maximum(shrunk, _DIGITS * np.abs(lap.section.point)))
+    anew = returns.restarted(lap, shift, evolve(lap.section, scale=scale), cuts)
+    return anew if anew is not None and anew.gap < CLOSED else lap

@@ -1,5 +1,7 @@
-"""Follows a cycle through a parameter."""
+"""Follows a cycle through a parameter, and the branches that split off."""
 
+import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,83 +9,45 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from ...core.arrays import Array, counting, finite, positive
+from ...core.arrays import counting, finite, positive
 from ...core.engine.ensemble import progress_bar
-from ...core.errors import SettingError
+from ...core.errors import HybridOscWarning, NoCycleError, SettingError
 from ...core.model.automaton import Automaton, require_state
-from ...core.results.result import Result
 from ...core.system.fidelity import falling_back
 from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
-from .arclength import require_automaton
+from .arclength import Point, Stepper
+from .bifurcations import Located
+from .branch import Bifurcation, Branch
 from .newton import Found
 from .shooting import LimitCycle, Shooting, as_cycle, shoot, start_on
-from .stability import all_multipliers, is_stable
-from .walk import Kind, Walk
+from .sides import first_points
+from .stability import all_multipliers
+from .variants import StepFailed, Variants, require_automaton
+from .walk import Walk
 
-
-@frozen(eq=False)
-class Bifurcation:
-    parameter: float
-    kind: Kind
-    cycle: LimitCycle = field(repr=False)
-
-
-@frozen(kw_only=True, eq=False, repr=False, slots=False)
-class Branch(Result):
-    """For each point in the order met: its `parameters` value, its `cycles` entry and a row of `multipliers`.
-
-    `stop_reason` says why the branch ends where it does; `is_complete`, that this is at `stop`.
-    """
-
-    parameters: Array
-    cycles: tuple[LimitCycle, ...]
-    multipliers: Array
-    bifurcations: tuple[Bifurcation, ...]
-    stop_reason: str
-
-    @property
-    def periods(self) -> Array:
-        return np.array([cycle.period for cycle in self.cycles])
-
-    @property
-    def stable(self) -> Array:
-        return np.array([is_stable(*pair) for pair in zip(self.cycles, self.multipliers, strict=True)])
-
-    @property
-    def is_complete(self) -> bool:
-        return bool(self.parameters[-1] == self.settings["stop"])
-
-    def headline(self) -> str:
-        found = [
-            f"{b.kind.replace('_', ' ')} at {b.parameter:.10g}, period {b.cycle.period:.9g}" for b in self.bifurcations
-        ]
-        first, last = self.parameters[[0, -1]]
-        ends = f"{len(self.cycles)} points from {first:.10g} to {last:.10g}: {self.stop_reason}"
-        return "\n".join([ends, *found])
-
-    def table(self) -> list[tuple[str, Any]]:
-        table = [("parameter", self.parameters), ("period", self.periods), ("stable", self.stable.astype(int))]
-        for k, column in enumerate(self.multipliers.T[self.cycles[0].forcing_period is None :], start=1):
-            table += [(f"multiplier_{k}_real", column.real), (f"multiplier_{k}_imaginary", column.imag)]
-        return table
-
-    def data(self) -> dict[str, Any]:
-        return {
-            "states": [cycle(0.0) for cycle in self.cycles],
-            "modes": [cycle.mode(0.0) for cycle in self.cycles],
-            "bifurcation_parameters": [bifurcation.parameter for bifurcation in self.bifurcations],
-            "bifurcation_kinds": [bifurcation.kind for bifurcation in self.bifurcations],
-            "stop_reason": self.stop_reason,
-        }
+_SAME = 1e-6  # of the range and of the period: one bifurcation, located from two branches
+_PERCENT = 100
 
 
 @frozen
 class Continuation(Analysis):
-    """Follows the cycle of `make_model(start)` towards `stop` by pseudo-arclength, round folds and unstable parts.
+    """Follows a cycle by pseudo-arclength: round folds, through canards and along unstable parts.
 
-    `shooting` finds the first cycle, unless `run` is given one. `max_step` is relative to the range of the
-    parameter and the size of the cycle; two bifurcations of one kind within a step can go unseen.
+    Parameters
+    ----------
+    make_model
+        A function from a value of the parameter to an Automaton.
+    start, stop
+        The range. The first cycle is that at `start`, and a branch ends where it leaves the range.
+    shooting
+        Finds the first cycle, unless `run` is given one.
+    max_step
+        Relative to the range and to the size of the cycle. Two bifurcations of one kind within a step can go unseen.
+    max_points
+        On each branch.
+    switches
+        How many levels of side branches to follow, from period doublings and branch points. They are the `offshoots`.
     """
 
     make_model: Callable[[float], Automaton]
@@ -92,12 +56,15 @@ class Continuation(Analysis):
     shooting: Shooting = field(factory=Shooting, kw_only=True)
     max_step: float = field(default=0.04, kw_only=True, validator=must_be(positive))
     max_points: int = field(default=1000, kw_only=True, validator=must_be(counting))
+    switches: int = field(default=0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.make_model):
             raise SettingError(f"make_model must be a function from a value to an Automaton, not {self.make_model!r}")
         if self.start == self.stop:
             raise SettingError(f"start and stop must differ, and both are {self.start}")
+        if not isinstance(self.switches, int | np.integer) or self.switches < 0:
+            raise SettingError(f"switches must be a whole number from 0 on, not {self.switches!r}")
 
     def run(self, subject: Any = None) -> Branch:
         automaton = require_automaton(self.make_model(self.start))
@@ -111,20 +78,75 @@ class Continuation(Analysis):
 
     def _follow(self, shooting: Shooting, phase: float, system: System) -> Branch:
         returns, found = shoot(shooting, system, phase)
-        walk = Walk(self, self.make_model, shooting.forcing_period, returns, found.lap)
-        with progress_bar(100, "continuing") as bar:
-            while not (reason := walk.advance()):
-                bar.update(int(100 * (walk.points[-1].parameter - self.start) / (self.stop - self.start)) - bar.n)
-        settings = settings_of(self)
-        cycles = {id(p): as_cycle(p.returns, Found(p.lap, p.multipliers), settings) for p in walk.points}
+        stepper = Stepper(Variants(self.make_model, returns, found.lap, shooting.forcing_period), self.start, self.stop)
+        try:
+            first = stepper.first_point(returns, found.lap)
+        except StepFailed as failure:
+            raise NoCycleError(f"the branch cannot leave its start, {self.start}: {failure}") from None
+        return _Diagram(self, stepper, system.automaton).branch([(first, math.inf)], self.switches)
+
+
+class _Diagram:
+    """Follows each branch once, though it may be met at both its ends."""
+
+    def __init__(self, continuation: Continuation, stepper: Stepper, automaton: Automaton) -> None:
+        self._continuation, self._stepper, self._automaton = continuation, stepper, automaton
+        self._settings = settings_of(continuation)
+        self._met: list[Located] = []
+
+    def branch(self, starts: list[tuple[Point, float]], switches: int, origin: Bifurcation | None = None) -> Branch:
+        """From one start, or from two that lead away from each other; each with the length of its first step."""
+        *others, (walk, reason) = [self._walk(*start) for start in starts]
+        solutions, met = walk.cycles, walk.bifurcations
+        for back, other_reason in others:
+            solutions, met = back.cycles[::-1] + solutions, back.bifurcations[::-1] + met
+            reason += f"; the other way, {other_reason}"
+        self._met += met
+        cycles = {
+            id(solution): as_cycle(solution.returns, Found(solution.lap, multipliers), self._settings)
+            for solution, multipliers in [*solutions, *((point.solution, point.multipliers) for point in met)]
+        }
+        bifurcations = [Bifurcation(float(p.solution.parameter), p.kind, cycles[id(p.solution)]) for p in met]
+        offshoots = [self._offshoot(*pair, switches - 1) for pair in zip(met, bifurcations, strict=True) if switches]
         return Branch(
-            automaton=system.automaton,
-            parameters=np.array([point.parameter for point in walk.points]),
-            cycles=tuple(cycles.values()),
-            multipliers=np.array([all_multipliers(cycles[id(p)], p.multipliers) for p in walk.points], dtype=complex),
-            bifurcations=tuple(Bifurcation(float(p.parameter), kind, cycles[id(p)]) for kind, p in walk.bifurcations),
+            automaton=self._automaton,
+            parameters=np.array([solution.parameter for solution, _ in solutions]),
+            cycles=tuple(cycles[id(solution)] for solution, _ in solutions),
+            multipliers=np.array([all_multipliers(cycles[id(s)], values) for s, values in solutions], dtype=complex),
+            bifurcations=tuple(bifurcations),
             stop_reason=reason,
-            engine=walk.points[0].lap.engine,
-            settings=settings,
-            residuals={"closure": max(point.lap.gap for point in walk.points)},
+            offshoots=tuple(offshoot for offshoot in offshoots if offshoot is not None),
+            origin=origin,
+            engine=solutions[0][0].lap.engine,
+            settings=self._settings,
+            residuals={"closure": max(solution.lap.gap for solution, _ in solutions)},
+        )
+
+    def _walk(self, first: Point, length: float) -> tuple[Walk, str]:
+        stepper, most = self._stepper, self._continuation.max_points
+        walk = Walk(stepper, first, length, self._continuation.max_step, self._is_met_again)
+        with progress_bar(_PERCENT, "continuing") as bar:
+            while not (reason := walk.advance()):
+                if len(walk.cycles) >= most:
+                    return walk, f"it has max_points={most} points"
+                bar.update(int(_PERCENT * (walk.parameter - stepper.start) / stepper.span) - bar.n)
+        return walk, reason
+
+    def _offshoot(self, located: Located, origin: Bifurcation, switches: int) -> Branch | None:
+        if located.kind not in ("period_doubling", "branch_point") or self._is_met_again(located):
+            return None
+        try:
+            return self.branch(first_points(self._stepper, located), switches, origin)
+        except StepFailed as failure:
+            message = f"no side branch is followed from {origin.parameter:.10g}, as {failure}"
+            warnings.warn(message, HybridOscWarning, stacklevel=2)
+            return None
+
+    def _is_met_again(self, located: Located) -> bool:
+        solution = located.solution
+        return any(
+            (other is not located and other.kind == located.kind)
+            and abs(other.solution.parameter - solution.parameter) < _SAME * abs(self._stepper.span)
+            and math.isclose(other.solution.lap.period, solution.lap.period, rel_tol=_SAME)
+            for other in self._met
         )

@@ -15,6 +15,7 @@ from .closing import close_lap, close_return
 from .family import member_of_the_start, once_settled
 from .laps import ReturnMap
 from .newton import Found
+from .origin import time_of
 from .planes import Place, early_point, past_an_event, quiet_point
 from .reversal import reversed_system, turned_round
 from .straddle import Straddle
@@ -102,7 +103,7 @@ def _backwards(transient: Transient, returns: ReturnMap, first: Stretch, most_ef
     if found is None:
         return None
     track, like = turned_round(found.lap.track, system, guess.mode), found.lap.section
-    lap = returns.along(track, like, [0.0, *returns.gentle_times(track, like.scale), track.duration], _LOOSE)
+    lap = returns.along(track, like, [0.0, *returns.gentle_times(track, like), track.duration], _LOOSE)
     return None if lap is None else close_lap(transient, returns, lap, only_stable=False)
 
 
@@ -115,7 +116,7 @@ def _by_straddling(transient: Transient, returns: ReturnMap, first: Stretch, mos
         if distances.min() > _NEAR_GUESS:
             continue
         start = earlier[int(np.argmax(distances <= _NEAR_GUESS))]
-        cuts = returns.gentle_times(track, section.scale)
+        cuts = returns.gentle_times(track, section)
         margin = _LOOSE * (end - start) / max(1, len(cuts))
         lap = returns.along(
             track, section, [start, *(t for t in cuts if start + margin < t < end - margin), end], _LOOSE
@@ -130,8 +131,6 @@ def _far_from_events(transient: Transient, returns: ReturnMap, found: Found) -> 
     track = found.lap.track
     if not len(track.junctions):
         return found
-    step, fraction = quiet_point(track, 0)
-    lap = returns.restarted(
-        found.lap, track.curve.starts[step] + fraction * track.curve.widths[step], found.lap.section
-    )
+    cuts = returns.gentle_times(track, found.lap.section) if len(found.lap.legs) > 1 else []
+    lap = returns.restarted(found.lap, time_of(track, quiet_point(track, 0)), found.lap.section, cuts)
     return (lap and close_lap(transient, returns, lap, only_stable=False)) or found

@@ -28,6 +28,7 @@ _STEPS, _SPARE_STEPS = 20, 20_000  # that a leg may take: times those of one lik
 _OVERHEAD, _KEPT = 1000, 2  # the effort of Python's part in a leg or a derivative; and of a step that is kept
 _NUDGE = 1e-5  # of the scale, in a central difference: its error and that of the integration are then alike
 _CLEARANCE = 0.25  # of a stretch between events, or of a leg: a section keeps so far from events, as they move
+_STRIDE = 32  # steps at most, between two looks at how much a deviation has grown
 _PUNCTUAL = 1e-4  # of its duration: a leg that is cut from an unbroken track arrives within this
 
 
@@ -183,6 +184,13 @@ class ReturnMap:
         plans = [(leg.duration * stretch, leg.window * stretch, leg.steps) for leg in lap.legs]
         return self._lap_from(sections, plans)
 
+    def twice(self, lap: Lap) -> Lap | None:
+        """A closed lap, and then the same again."""
+        sections = [leg.section for leg in lap.legs]
+        later = lap.period if lap.section.period else 0.0
+        sections += [evolve(s, point=s.point + lap.drift, time=s.time + later) for s in sections]
+        return self._lap_from(sections, 2 * [(leg.duration, leg.window, leg.steps) for leg in lap.legs])
+
     def along(
         self, track: Track, like: Section, times: Sequence[float], slack: float = _PUNCTUAL, drift: Array | float = 0.0
     ) -> Lap | None:
@@ -199,24 +207,27 @@ class ReturnMap:
             sections.append(evolve(section, point=section.point + turns * drift, time=section.time + later))
         return self._lap_from(sections, [(wait, slack * wait, len(track.curve)) for wait in np.diff(times)])
 
-    def restarted(self, lap: Lap, time: float, like: Section) -> Lap | None:
-        """A closed lap anew, from this time along it. One in several legs is cut up anew."""
-        cuts = self.gentle_times(lap.track, like.scale) if len(lap.legs) > 1 else []
+    def restarted(self, lap: Lap, time: float, like: Section, cuts: Sequence[float]) -> Lap | None:
+        """A closed lap anew, from this time along it. Any `cuts`, and then its old start too, end its legs."""
         later = np.sort((np.array([0.0, *cuts] if cuts else []) - time) % lap.period) / lap.period
-        margin = _CLEARANCE / (len(later) + 1)
+        margin = _CLEARANCE * np.diff([0.0, *cuts, lap.period]).min() / lap.period
         shares = [0.0, *later[(later > margin) & (later < 1 - margin)], 1.0]
         return self.along(lap.track, like, [time + share * lap.period for share in shares], drift=lap.drift)
 
-    def gentle_times(self, track: Track, scale: Array) -> list[float]:
+    def gentle_times(self, track: Track, like: Section) -> list[float]:
         """Times after the track's start, clear of its events, between which no deviation grows much."""
-        cuts = Linearised(Derivatives(self.system, scale), track).gentle_cuts()
+        return self.gentle_parts(track, like)[0]
+
+    def gentle_parts(self, track: Track, like: Section) -> tuple[list[float], list[Array]]:
+        """Those times, and matrices whose product has the multipliers of a closed track."""
+        cuts, parts = Linearised(Derivatives(self.system, like.scale), track).gentle_parts(like.symmetry, _STRIDE)
         events, times = track.curve.edges[np.unique([0, *track.junctions, len(track.curve)])], []
-        for time in track.curve.starts[cuts[1:]]:
+        for time, leg in zip(track.curve.starts[cuts[1:]], np.diff(track.curve.starts[cuts]), strict=True):
             before, after = events[np.searchsorted(events, time, "right") + np.array([-1, 0])]
-            margin = _CLEARANCE * min(after - before, track.duration / len(cuts))
-            if margin > _PUNCTUAL * track.duration / len(cuts):
+            margin = _CLEARANCE * min(after - before, leg)
+            if margin > _PUNCTUAL * leg:
                 times.append(float(np.clip(time, before + margin, after - margin)))
-        return sorted(set(times))
+        return sorted(set(times)), parts
 
     def crossings(self, lap: Lap) -> tuple[Array, Array]:
         """The times and the states at which the lap crosses its first section, up to its end."""

@@ -84,7 +84,7 @@ def _is_stale(slopes: Slopes, taken_at: Lap, lap: Lap) -> bool:
 def in_legs(returns: ReturnMap, lap: Lap) -> Lap | None:
     """The same lap in several legs, if it can be cut up."""
     try:
-        times = returns.gentle_times(lap.track, lap.section.scale)
+        times = returns.gentle_times(lap.track, lap.section)
     except HybridOscError:
         return None
     return returns.along(lap.track, lap.section, [0.0, *times, lap.period]) if times else None

@@ -1,172 +1,163 @@
 """The walk along a branch: the lengths of its steps, its bifurcations and its end."""
 
+from collections import deque
 from collections.abc import Callable
-from typing import Literal, Protocol
 
 import numpy as np
-from scipy.optimize import brentq
+from attrs import evolve
 
 from ...core.arrays import TINY, Array
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
-from ...core.errors import NoCycleError
-from ...core.model.automaton import Automaton
-from .arclength import Point, StepFailed, Stepper
-from .laps import Lap, ReturnMap
+from .arclength import Point, Solution, Stepper
+from .bifurcations import TESTS, Kind, Located, Locator, kinds_between, repeats_after, unstable_count
+from .ends import natural_end
+from .newton import close
+from .outline import LOG_PERIOD, LOG_SIZE
+from .variants import StepFailed
 
-Kind = Literal["fold", "period_doubling", "torus", "grazing"]
+# By how much a logarithm may change in a full step.
+_SIZE_STEP = 0.4  # so that no step passes through a Hopf point
+_PERIOD_STEP, _LEG_STEP = 0.2, 0.3  # so that a leg still arrives when it is expected
+_MULTIPLIER_STEP, _NEAR_CIRCLE = 0.3, 2  # of one within this factor of 1, which might cross the circle and come back
 
-# Of a step's length, in which the whole range and the cycle's size each count as 1.
-_SHORTEST = 1e-10  # the branch ends: bifurcations are located no better than a tenth of this
-_SHORT = 1e-4  # what still changes much over a step so short jumps, and no shorter one helps
-_TOWARDS_A_POINT = 0.25  # of the cycle's size, so that no step passes through a Hopf point
-_LENGTHENING = 1.5  # after a step that went well
+# Shares of a full step.
+_SHORTEST = 1e-9  # the branch ends, and is then within about 1e-10 of the range from a grazing point
+_SHORT = 1e-3  # what still changes much over a step so short jumps, and no shorter one helps
+_LENGTHENING = 1.6  # after a step that went well
+_CRAWL, _ATTEMPTS = 0.5, 100  # less in so many attempts is no headway; halving down to `_SHORTEST` takes fewer
 
-_NEAR_CIRCLE = 2  # a multiplier within this factor of 1 may soon cross the unit circle,
-_MULTIPLIER_STEP = 0.25  # and its logarithm may move by so much in a step
-_PERIOD_STEP = 0.15  # the same for the period, so that a leg still arrives when it is expected
-_ON_CIRCLE = 1e-4  # of a located multiplier: at a fold, its error is the root of the parameter's
-_TAKEN_TWICE = 1e-4  # of the scale, between two crossings of the section, for the same reason
-_POINT = 3e-3  # of the first cycle's size: a few steps more would lose it in the integrator's error
-_ENDLESS = 100  # times the first period
 _GRAZES = 1e-6  # the margin of an orbit from a guard, once the steps have shrunk to nothing against it
-
-
-def _signed_least(factors: Array) -> float:
-    """Zero where the product is, and of its sign, but safe from overflow."""
-    if not len(factors):
-        return 1.0
-    return float(np.sign(np.prod(factors / (np.abs(factors) + TINY)).real) * np.abs(factors).min())
-
-
-def _pair_products(multipliers: Array) -> Array:
-    return np.outer(multipliers, multipliers)[np.triu_indices(len(multipliers), 1)]
-
-
-def _is_taken_twice(point: Point) -> bool:
-    _, crossings = point.returns.crossings(point.lap)
-    return bool(point.lap.section.distance(crossings[:-1]).min(initial=1) < _TAKEN_TWICE)
-
-
-# Each changes sign at its kind of bifurcation.
-_TESTS: dict[Kind, Callable[[Point], float]] = {
-    "fold": lambda point: point.tangent[-1],
-    "period_doubling": lambda point: _signed_least(point.multipliers + 1),
-    "torus": lambda point: _signed_least(_pair_products(point.multipliers) - 1),
-}
-
-
-class Course(Protocol):
-    """What a walk needs of a `Continuation`."""
-
-    @property
-    def start(self) -> float: ...
-    @property
-    def stop(self) -> float: ...
-    @property
-    def max_step(self) -> float: ...
-    @property
-    def max_points(self) -> int: ...
+_CROSSING = {"fold": 1, "period_doubling": 1, "branch_point": 1, "torus": 2}  # multipliers, at each kind
 
 
 class Walk:
+    """Its first step is at most `length`.
+
+    `cycles` are all that were met, as (solution, multipliers). It ends at a branch point that `is_known`.
+    """
+
     def __init__(
-        self,
-        settings: Course,
-        make_model: Callable[[float], Automaton],
-        forcing_period: float | None,
-        returns: ReturnMap,
-        lap: Lap,
+        self, stepper: Stepper, first: Point, length: float, max_step: float, is_known: Callable[[Located], bool]
     ) -> None:
-        self.settings = settings
-        self.stepper = Stepper(make_model, returns, lap, (settings.start, settings.stop), forcing_period)
-        heading = np.append(np.zeros(returns.system.size), settings.stop - settings.start)
-        try:
-            self.points = [self.stepper.point(settings.start, returns, lap, heading)]
-        except StepFailed as failure:
-            raise NoCycleError(f"the branch cannot leave its start, {settings.start}: {failure}") from None
-        self.bifurcations: list[tuple[Kind, Point]] = []
-        self.length = settings.max_step / 2
+        self._stepper, self._max_step, self._is_known = stepper, max_step, is_known
+        self._points, self._headway = [first], deque[float](maxlen=_ATTEMPTS)
+        self._last_way = 0.0
+        self._way = min(self._full_step() / 2, length) * first.pace  # of the next step: its length times the pace
+        self.cycles = [(_solution(first), first.multipliers)]
+        self.bifurcations: list[Located] = []
+
+    @property
+    def parameter(self) -> float:
+        return self._points[-1].parameter
+
+    def _full_step(self) -> float:
+        point = self._points[-1]
+        return 1 / max(
+            np.hypot(np.abs(point.rates[LOG_SIZE + 1 :]).max(), point.tangent[-1]) / self._max_step,
+            point.pace_of_starts / self._max_step,
+            abs(point.rates[LOG_SIZE]) / _SIZE_STEP,
+            abs(point.rates[LOG_PERIOD]) / _PERIOD_STEP,
+            np.abs(point.leg_rates).max() / _LEG_STEP,
+        )
 
     def advance(self) -> str:
         """Try one step. Returns why the branch ends, or nothing if it goes on."""
-        settings, origin = self.settings, self.points[-1]
-        span = settings.stop - settings.start
-        end = settings.stop if origin.tangent[-1] > 0 else settings.start
-        to_end = (end - origin.parameter) / span / (origin.tangent[-1] or TINY)
-        length = min(self.length, to_end, _TOWARDS_A_POINT * self._swing(origin))
+        stepper, origin, full = self._stepper, self._points[-1], self._full_step()
+        end = stepper.stop if origin.tangent[-1] > 0 else stepper.start
+        to_end = (end - origin.parameter) / stepper.span / (origin.tangent[-1] or TINY)
+        length = min(self._way / origin.pace, full, abs(to_end))
         try:
-            point = self.stepper.step(origin, length, end if length == to_end else None)
-            if not 0 <= (point.parameter - settings.start) / span <= 1:
-                raise StepFailed("the branch leaves the range")
-            if length > _SHORT and self._is_too_far(origin, point):
-                raise StepFailed
-            met = self._locate(origin, point, length)
+            solution = stepper.solve(origin, length, end if length == abs(to_end) else None)
+            point, met = self._examined(origin, solution, length, length > _SHORT * full)
         except StepFailed as failure:
-            self.length = length / 2
-            return self._dead_end(str(failure)) if self.length < _SHORTEST else ""
-        for kind, located in met:
-            self.points.append(located)
-            if kind == "fold" and _is_taken_twice(located):
-                self.bifurcations.append(("period_doubling", located))
-                return "the cycle merges with one of half its period"
-            self.bifurcations.append((kind, located))
-        self.points.append(point)
-        self.length = min(settings.max_step, _LENGTHENING * length)
-        return self._reason_to_stop(point)
-
-    def _swing(self, point: Point) -> float:
-        if point.lap.section.period:  # a forced orbit may well be a point
-            return 1.0
-        return float(np.max(point.lap.own_swing / self.points[0].lap.section.scale))
-
-    def _is_too_far(self, origin: Point, point: Point) -> bool:
-        """Whether the multipliers near the unit circle, or the period, moved too much for one step."""
-        before, after = (np.clip(np.abs(p.multipliers), 1 / _NEAR_CIRCLE, _NEAR_CIRCLE) for p in (origin, point))
-        return bool(
-            np.abs(np.log(after / before)).max(initial=0) > _MULTIPLIER_STEP
-            or abs(np.log(point.lap.period / origin.lap.period)) > _PERIOD_STEP
-        )
-
-    def _locate(self, origin: Point, point: Point, length: float) -> list[tuple[Kind, Point]]:
-        met, known = [], {0.0: origin, length: point}
-
-        def at(way: float) -> Point:
-            if way not in known:
-                known[way] = self.stepper.step(origin, way)
-            return known[way]
-
-        for kind, test in _TESTS.items():
-            if test(origin) * test(point) < 0:
-                way = brentq(lambda way, test=test: test(at(way)), 0.0, length, xtol=_SHORTEST / 10)
-                multipliers = at(way).multipliers
-                # A test also changes sign where two real multipliers have the product 1, or where one jumps.
-                is_on_circle = np.abs(np.abs(multipliers) - 1) < _ON_CIRCLE
-                if (is_on_circle & ((multipliers.imag != 0) == (kind == "torus"))).any():
-                    met.append((way, kind))
-        return [(kind, at(way)) for way, kind in sorted(met) if way > 0]
-
-    def _reason_to_stop(self, point: Point) -> str:
-        if point.parameter == self.settings.stop:
+            self._way = length * origin.pace / 2
+            self._headway.append(0.0)
+            return self._dead_end(str(failure)) if length < _SHORTEST * full or self._is_crawling() else ""
+        for located in met:
+            if reason := self._meet(located):
+                return reason
+        self._last_way = length * origin.pace
+        has_failed = self._headway and not self._headway[-1]  # a longer step would only fail again
+        self._way = self._way if has_failed else max(self._way, _LENGTHENING * self._last_way)
+        self._points.append(point)
+        self.cycles.append((_solution(point), point.multipliers))
+        self._headway.append(length / full)
+        if point.parameter == stepper.stop:
             return "it reached the stop"
-        if point.parameter == self.settings.start:
+        if point.parameter == stepper.start:
             return "it turned round and came back to the start"
-        if self._swing(point) < _POINT:
-            return "the cycle shrinks to a point, as at a Hopf bifurcation"
-        if point.lap.period > _ENDLESS * self.points[0].lap.period:
-            return "the period grows without bound"
-        return (
-            f"it has max_points={self.settings.max_points} points"
-            if len(self.points) >= self.settings.max_points
-            else ""
-        )
+        if self._is_crawling():
+            return self._dead_end("only the tiniest steps succeed")
+        return natural_end(stepper, self._points)
+
+    def _is_crawling(self) -> bool:
+        return len(self._headway) == _ATTEMPTS and sum(self._headway) < _CRAWL
+
+    def _examined(
+        self, origin: Point, solution: Solution, length: float, can_refine: bool
+    ) -> tuple[Point, list[Located]]:
+        stepper = self._stepper
+        if not 0 <= (solution.parameter - stepper.start) / stepper.span <= 1:
+            raise StepFailed("the branch leaves the range")
+        if repeats_after(solution.returns, solution.lap) is not None:
+            raise StepFailed("the cycle merges with one of a shorter period")
+        point = stepper.next_point(origin, solution)
+        kinds = kinds_between(origin, point)
+        if can_refine and self._may_hide_more(origin, point, length, kinds):
+            raise StepFailed("its multipliers change too fast")
+        locator = Locator(stepper, origin, solution)
+        return point, sorted(filter(None, map(locator.locate, kinds)), key=lambda located: located.way)
+
+    def _may_hide_more(self, origin: Point, point: Point, length: float, kinds: list[Kind]) -> bool:
+        if abs(unstable_count(point) - unstable_count(origin)) > sum(_CROSSING[kind] for kind in kinds):
+            return True
+        if kinds:
+            return False
+        before, after = (np.clip(np.abs(p.multipliers), 1 / _NEAR_CIRCLE, _NEAR_CIRCLE) for p in (origin, point))
+        if np.abs(np.log(after / before)).max(initial=0) > _MULTIPLIER_STEP:
+            return True
+        # A test that was heading for zero and has not got there: the step may have landed on another branch.
+        earlier = self._points[max(len(self._points) - 2, 0)]
+        onwards = length * origin.pace / (self._last_way or np.inf)
+        values = np.array([[test(p.multipliers) for p in (earlier, origin)] for test in TESTS.values()])
+        then, now = values[(values.prod(axis=1) > 0) & (np.abs(values[:, 0]) < np.log(_NEAR_CIRCLE))].T
+        return bool(np.any((now + onwards * (now - then)) * now < 0))
+
+    def _meet(self, located: Located) -> str:
+        solution = located.solution
+        if located.kind == "branch_point" and (times := repeats_after(solution.returns, solution.lap)) is not None:
+            return self._end_at_shorter(located, times)
+        self.cycles.append((solution, located.multipliers))
+        self.bifurcations.append(located)
+        is_back = located.kind == "branch_point" and self._is_known(located)
+        return "it joins a branch that has been followed" if is_back else ""
+
+    def _end_at_shorter(self, located: Located, times: Array) -> str:
+        """The bifurcation gets the shorter cycle, and the branch ends just before it on one of its own."""
+        solution, stepper = located.solution, self._stepper
+        returns, lap = solution.returns, solution.lap
+        starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
+        shorter = returns.along(lap.track, lap.section, [*starts[starts < (1 - _SHORT) * times[-1]], times[-1]])
+        if shorter is None or (found := close(returns, shorter)) is None:
+            return "the cycle merges with one of a shorter period"
+        if (beside := located.just_before) is not None and repeats_after(beside.returns, beside.lap) is None:
+            self.cycles.append((beside, stepper.point(beside, located.origin.units).multipliers))
+        kind: Kind = "period_doubling" if round(lap.period / times[-1]) == 2 else "branch_point"
+        solution = evolve(solution, lap=found.lap)
+        self.bifurcations.append(evolve(located, kind=kind, solution=solution, multipliers=found.multipliers))
+        return f"the cycle merges with one of {'half its' if kind == 'period_doubling' else 'a shorter'} period"
 
     def _dead_end(self, cause: str) -> str:
-        last = self.points[-1]
-        approach = closest_approach(
-            Derivatives(last.returns.system, last.lap.section.scale, uses_supplied=False), last.lap.track
-        )
-        if approach.margin > _GRAZES:
+        last = self._points[-1]
+        if reason := natural_end(self._stepper, self._points, is_stuck=True):
+            return reason
+        derivatives = Derivatives(last.returns.system, last.lap.section.scale, uses_supplied=False)
+        if (approach := closest_approach(derivatives, last.lap.track)).margin > _GRAZES:
             return f"the branch ends, as {cause}"
-        self.bifurcations.append(("grazing", last))
+        self.bifurcations.append(Located("grazing", 0.0, last, *self.cycles[-1], last.tangent))
         return f"the sequence of events changes, as the orbit grazes {approach.description}"
+
+
+def _solution(point: Point) -> Solution:
+    return Solution(point.parameter, point.returns, point.lap, 0 * point.tangent)

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
+from scipy.linalg import null_space
 
 from ..arrays import TINY, Array
 from ..engine.track import Track
@@ -14,11 +15,12 @@ from .along import rates_along
 from .hidden_jumps import require_no_hidden_jump
 from .local import Derivatives
 from .products import eigenvalues, product
-from .propagation import TOLERANCES, Sweep
+from .propagation import CLEAN, TOLERANCES, Sweep
 from .saltation import saltations, settling_at
 
 STEEP = 1e3  # a larger multiplier costs the small ones, and the closure of a single shot, too many of their digits
-_GROWTH = 30.0  # within one part of such an orbit
+_GROWTH = 100.0  # within one part of such an orbit, which then loses two digits
+_STRIDE_GROWTH, _LEAST_KEPT = 10.0, 1e-4  # within one stride, so that a part ends in time and a contraction keeps digits
 _OVERFLOW = 1e300
 
 
@@ -33,22 +35,51 @@ class Linearised:
 
     def parts(self, cuts: Sequence[int] = (0,)) -> list[Array]:
         """A matrix for each run of steps, from one of the `cuts` to the next or to the end."""
-        scale, ends = self._derivatives.scale, itertools.pairwise([*cuts, len(self._track.curve)])
-        with np.errstate(all="ignore"):
-            return [
-                self._sweep.carry(settling_at(self._derivatives, self._track, low, 0.0) * scale, low, high)
-                / scale[:, None]
-                for low, high in ends
-            ]
+        return [self._part(low, high) for low, high in itertools.pairwise([*cuts, len(self._track.curve)])]
 
-    def gentle_cuts(self) -> list[int]:
-        """Steps, from 0 on, between which no deviation grows much."""
-        cuts, growth = [0], 1.0
-        for step, matrix in enumerate(self.parts(range(len(self._track.curve)))):
-            if growth > _GROWTH:
-                cuts, growth = [*cuts, step], 1.0
-            growth *= max(1.0, largest_multiplier(matrix))
-        return cuts
+    @np.errstate(all="ignore")
+    def _part(self, low: int, high: int) -> Array:
+        scale = self._derivatives.scale
+        start = settling_at(self._derivatives, self._track, low, 0.0) * scale
+        return self._sweep.carry(start, low, high) / scale[:, None]
+
+    @np.errstate(all="ignore")
+    def gentle_parts(self, symmetry: Symmetry, longest_stride: int = 1) -> tuple[list[int], list[Array]]:
+        """Steps, from 0 on, between which no deviation across the motion grows much; and a matrix for each such part.
+
+        The motion's own direction is taken out after every stride of steps. Its rounding would bury a strong
+        contraction, and a canard makes up for a growth of 1e30 by one. Longer strides cost the small multipliers.
+        """
+        system, scale, count = self._derivatives.system, self._derivatives.scale, len(self._track.curve)
+        basis = symmetry.across(scale)
+        tangents = rates_along(system, self._track, np.arange(count + 1) % count, 0.0) / scale @ basis
+        tangents *= (system.timing.period is None) / (np.linalg.norm(tangents, axis=1, keepdims=True) + TINY)
+
+        def projector(step: int) -> Array:
+            return np.eye(basis.shape[1]) - np.outer(tangents[step], tangents[step])
+
+        part = since_least = projector(0)
+        cuts, parts, low, stride = [0], list[Array](), 0, 1
+        while low < count:
+            matrix = projector(high := min(low + stride, count)) @ basis.T @ self._part(low, high) @ basis
+            size = _size(matrix @ projector(low))
+            if high > low + 1 and not _LEAST_KEPT < size < _STRIDE_GROWTH:
+                stride = (high - low) // 2
+                continue
+            low, part, since_least = high, matrix @ part, matrix @ since_least
+            stride = min(2 * stride, longest_stride) if _LEAST_KEPT < size**2 < _STRIDE_GROWTH else stride
+            if high == count or not _size(since_least) < _GROWTH:
+                cuts, parts, part, since_least = [*cuts, high], [*parts, part], projector(high), projector(high)
+            elif _size(since_least) < 1:
+                since_least = projector(high)
+        if system.timing.period:
+            return cuts[:-1], parts
+        planes = [null_space(tangents[cut, None]) for cut in cuts]
+        return cuts[:-1], [end.T @ part @ start for start, part, end in zip(planes, parts, planes[1:], strict=False)]
+
+
+def _size(matrix: Array) -> float:
+    return float(np.abs(matrix).sum(axis=1).max(initial=0))
 
 
 def largest_multiplier(matrix: Array) -> float:
@@ -73,22 +104,36 @@ class Monodromy:
     def of(
         cls, derivatives: Derivatives, track: Track, symmetry: Symmetry, tolerance: float = TOLERANCES[0]
     ) -> "Monodromy":
-        linearised, scale, cuts = Linearised(derivatives, track, tolerance), derivatives.scale, [0]
-        if largest_multiplier((parts := linearised.parts())[0]) > STEEP:
-            parts = linearised.parts(cuts := linearised.gentle_cuts())
+        linearised = Linearised(derivatives, track, tolerance)
+        if not largest_multiplier((parts := linearised.parts())[0]) > STEEP:
+            whole = cls._from_parts(derivatives, track, symmetry, linearised, [0], parts)
+            if whole.defect < CLEAN:
+                return whole
+        cuts, across = linearised.gentle_parts(symmetry)
+        monodromy = cls._from_parts(derivatives, track, symmetry, linearised, cuts, linearised.parts(cuts))
+        return monodromy if len(cuts) == 1 else evolve(monodromy, multipliers=eigenvalues(across))
+
+    @classmethod
+    def _from_parts(
+        cls,
+        derivatives: Derivatives,
+        track: Track,
+        symmetry: Symmetry,
+        linearised: Linearised,
+        cuts: list[int],
+        parts: list[Array],
+    ) -> "Monodromy":
+        scale, is_forced = derivatives.scale, bool(derivatives.system.timing.period)
         if not np.abs(matrix := product(parts)).max() < _OVERFLOW:
             raise AccuracyError("the monodromy matrix overflows: the orbit is too unstable to be linearised")
         tangents, defect = rates_along(derivatives.system, track, np.array(cuts), 0.0) / scale, 0.0
-        if derivatives.system.timing.period:
-            bases = [symmetry.across(scale)] * len(parts)
-        else:
+        if not is_forced:
             # In a stiff model F magnifies the state's own error, and carrying it along cleans that away.
             carried = np.roll([part @ tangent for part, tangent in zip(parts, tangents, strict=True)], 1, axis=0)
             defect, tangents = min(((_defect(parts, each), each) for each in (tangents, carried)), key=lambda x: x[0])
-            bases = [symmetry.across(scale, tangent) for tangent in tangents]
-        across = [bases[(k + 1) % len(parts)].T @ part @ bases[k] for k, part in enumerate(parts)]
-        multipliers = eigenvalues(across)
-        if len(parts) == 1 and not derivatives.system.timing.period:
+        across = symmetry.across(scale) if is_forced else symmetry.across(scale, tangents[0])
+        multipliers = eigenvalues([across.T @ matrix @ across])
+        if len(parts) == 1 and not is_forced:
             basis = symmetry.across(scale)
             defect = max(defect, _miss(basis.T @ matrix @ basis)) / np.abs(multipliers).max(initial=1)
         return cls(matrix * scale[:, None] / scale, linearised.saltations, tangents[0] * scale, defect, multipliers)

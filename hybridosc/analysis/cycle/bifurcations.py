@@ -1,0 +1,146 @@
+"""Tells which bifurcations lie between two points of a branch, and locates them.
+
+A multiplier passes 1 at a fold and at a branch point alike. Only at a branch point does the Jacobian lose rank, so that
+its determinant, bordered by the tangent, changes sign. Whether the parameter turns is never asked: in a canard
+explosion it changes by less than its rounding.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from attrs import frozen
+from scipy.interpolate import BarycentricInterpolator
+from scipy.optimize import brentq
+
+from ...core.arrays import TINY, Array
+from .arclength import Point, Solution, Stepper, gentle
+from .laps import Lap, ReturnMap
+from .variants import StepFailed
+
+Kind = Literal["fold", "period_doubling", "torus", "branch_point", "grazing"]
+
+_LOCATED = 1e-11  # of a multiplier's logarithm: about its error
+_FINEST = 1e-13  # of the step
+_ON_CIRCLE = 1e-2  # a test that is still larger where it changes sign has jumped there, with the orbit's events
+_STAND_OFF = 1e-3  # of the scale, from a branch point: the noise in a solution goes as one over this
+_TAKEN_TWICE = 1e-5  # of the scale, between two crossings of the section: the error of a located branch point
+
+
+@frozen(eq=False)
+class Located:
+    """`way` is how far along the step it lies. `direction` is that of the branch, in the coordinates of its offset."""
+
+    kind: Kind
+    way: float
+    origin: Point
+    solution: Solution
+    multipliers: Array
+    direction: Array
+    just_before: Solution | None = None
+
+
+def _logarithms(values: Array) -> Array:
+    return np.abs(np.log(np.where(values == 0, TINY, values).astype(complex)))
+
+
+def _past(target: float, multipliers: Array) -> float:
+    """Changes sign where a real multiplier passes the target, and is about linear there."""
+    count = np.sum((multipliers.imag == 0) & (multipliers.real / target > 1))
+    return float((-1) ** count * _logarithms(multipliers / target).min(initial=-np.log(TINY)))
+
+
+def _past_circle(multipliers: Array) -> float:
+    moduli = np.abs(multipliers[multipliers.imag > 0])
+    return float((-1) ** np.sum(moduli > 1) * _logarithms(moduli).min(initial=1))
+
+
+TESTS: dict[Kind, Callable[[Array], float]] = {
+    "fold": lambda multipliers: _past(1.0, multipliers),
+    "period_doubling": lambda multipliers: _past(-1.0, multipliers),
+    "torus": _past_circle,
+}
+
+
+def _rank_test(jacobian: Array, tangent: Array) -> float:
+    """The least singular value, with a sign that does not depend on the number of legs."""
+    matrix = np.vstack([-jacobian, tangent])
+    return float(np.linalg.slogdet(matrix)[0] * np.linalg.norm(matrix, -2))
+
+
+def kinds_between(origin: Point, point: Point) -> list[Kind]:
+    kinds = [kind for kind, test in TESTS.items() if test(origin.multipliers) * test(point.multipliers) < 0]
+    if _rank_test(origin.jacobian, origin.tangent) * _rank_test(point.jacobian, point.tangent) < 0:
+        kinds = ["branch_point", *(kind for kind in kinds if kind != "fold")]
+    # The test for a torus also changes sign where two real multipliers outside the circle meet.
+    return [kind for kind in kinds if kind != "torus" or unstable_count(origin) != unstable_count(point)]
+
+
+def unstable_count(point: Point) -> int:
+    return int(np.sum(np.abs(point.multipliers) > 1))
+
+
+def repeats_after(returns: ReturnMap, lap: Lap) -> Array | None:
+    """If a closed lap takes a shorter orbit several times, the times of its crossings up to the end of the first."""
+    times, crossings = returns.crossings(lap)
+    is_back = lap.section.distance(crossings[:-1]) < _TAKEN_TWICE
+    return times[: 1 + int(np.argmax(is_back))] if is_back.any() else None
+
+
+class Locator:
+    """For one step, which has ended with the solution `end`."""
+
+    def __init__(self, stepper: Stepper, origin: Point, end: Solution) -> None:
+        self._stepper, self._origin, self._length = stepper, origin, float(end.offset @ origin.tangent)
+        known = {0.0: Solution(origin.parameter, origin.returns, origin.lap, 0 * end.offset), self._length: end}
+        self._at = cache(lambda way: known.get(way) or stepper.solve(origin, way))
+        self._end = end
+
+    def locate(self, kind: Kind) -> Located | None:
+        """None if the test changes sign by a jump."""
+        if kind == "branch_point":
+            return self._branch_point()
+        multipliers = cache(lambda way: self._multipliers(self._at(way)))
+
+        def test(way: float) -> float:
+            return value if abs(value := TESTS[kind](multipliers(way))) > _LOCATED else 0.0
+
+        if test(0.0) * test(self._length) > 0:
+            raise StepFailed("its multipliers are lost in rounding")
+        way = brentq(test, 0.0, self._length, xtol=_FINEST * self._length, disp=False)
+        if abs(test(way)) > _ON_CIRCLE:
+            return None
+        return Located(kind, way, self._origin, self._at(way), multipliers(way), self._end.offset)
+
+    def _multipliers(self, solution: Solution) -> Array:
+        if len(solution.lap.legs) > 1 and (multipliers := gentle(solution)[1]) is not None:
+            return multipliers
+        if (slopes := solution.returns.slopes(solution.lap, self._origin.chart)) is None:
+            raise StepFailed("the return map has no derivative")
+        return slopes.multipliers
+
+    def _branch_point(self) -> Located | None:
+        """No corrector works at the point itself, so it is interpolated from both sides."""
+        stepper, origin = self._stepper, self._origin
+
+        @cache
+        def test(way: float) -> float:
+            return _rank_test(stepper.linearised(self._at(way), origin.chart)[0], origin.tangent)
+
+        if test(0.0) * test(self._length) > 0:
+            raise StepFailed("its direction is lost in rounding")
+        reach = min(_STAND_OFF, self._length / 4)
+        low, high = 0.0, self._length
+        while high - low > 2 * reach:
+            middle = (low + high) / 2
+            low, high = (middle, high) if test(middle) * test(0.0) > 0 else (low, middle)
+        ways = low + (high - low) * test(low) / (test(low) - test(high)) + reach * np.array([-2, -1, 1, 2])
+        values = np.array([test(way) for way in ways])
+        if values[1] * values[2] > 0 or not np.all(np.abs(values[[1, 2]]) < (1 - _ON_CIRCLE) * np.abs(values[[0, 3]])):
+            return None
+        way = brentq(BarycentricInterpolator(ways, values), ways[1], ways[2], xtol=_FINEST * reach)
+        offsets = BarycentricInterpolator(ways, [self._at(each).offset for each in ways])
+        solution = stepper.at(origin, offsets(way))
+        multipliers, before = self._multipliers(solution), self._at(ways[1]) if ways[1] > 0 else None
+        return Located("branch_point", way, origin, solution, multipliers, offsets.derivative(way), before)

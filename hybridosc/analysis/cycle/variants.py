@@ -1,0 +1,81 @@
+"""The model at each value of the parameter, and the laps of it that are like a known one."""
+
+from collections.abc import Callable
+
+import numpy as np
+from attrs import evolve
+
+from ...core.arrays import Array
+from ...core.derivatives.along import switching_steps
+from ...core.errors import HybridOscError, ModelError
+from ...core.invariance.clockwork import read_timing
+from ...core.model.automaton import Automaton
+from ...core.system.functions import DOMAIN_ERRORS
+from ...core.system.system import System
+from .closing import symmetry_along
+from .laps import CLOSED, Lap, ReturnMap
+
+
+class StepFailed(Exception):
+    """Says why no cycle was found where the branch should have gone on."""
+
+
+class Variants:
+    """`first` and `lap` are of the branch's start."""
+
+    def __init__(
+        self, make_model: Callable[[float], Automaton], first: ReturnMap, lap: Lap, forcing_period: float | None
+    ) -> None:
+        self._make_model, self._first, self._forcing_period = make_model, first, forcing_period
+        # Conserved sums keep the start's values, and follow them if the parameter changes the model's own start.
+        start, section = first.system.start.x, lap.section
+        sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
+        is_from_start = np.all(np.abs(sums @ (start - section.point)) <= CLOSED * np.abs(sums) @ np.abs(start))
+        self._held = (start if is_from_start else section.point) - first.system.automaton.initial.x
+
+    def lap(self, parameter: float, like: Lap, displacements: Array) -> tuple[ReturnMap, Lap]:
+        """With the same sections, and its legs' starts further on by so much."""
+        returns = self._returns(parameter, like)
+        lap = returns.moved(like, displacements)
+        if lap is not None and (section := lap.section).symmetry:
+            if not (symmetry := symmetry_along(returns.system, lap)).is_like(section.symmetry):
+                raise StepFailed("a variable starts or ceases to drift, or to be conserved")
+            lap = lap.with_sections(lambda section: evolve(section, symmetry=symmetry))
+            lap = returns.moved(lap, 0 * displacements + self._onto_held_values(returns.system, lap))
+        if lap is None:
+            raise StepFailed("the motion no longer returns")
+        return returns, lap
+
+    def _returns(self, parameter: float, lap: Lap) -> ReturnMap:
+        try:
+            automaton, first = require_automaton(self._make_model(parameter)), self._first.system
+            start = first.state(lap.section.mode, lap.section.point)
+            system = System(automaton, first.engine, start, untraced_because=first.untraced_because)
+            timing = read_timing(system, self._forcing_period)
+        except (HybridOscError, *DOMAIN_ERRORS) as error:
+            raise StepFailed(f"the model breaks down ({error})") from error
+        if (timing.period is None) != (first.timing.period is None):
+            raise StepFailed("a forcing is switched on or off")
+        return ReturnMap(system.retimed(timing), self._first.tolerance)
+
+    def _onto_held_values(self, system: System, lap: Lap) -> Array:
+        """The least move within the section that gives each conserved sum its value."""
+        section = lap.section
+        sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
+        rows = np.vstack([sums, 0 * section.scale if section.normal is None else section.normal]) * section.scale
+        misses = np.append(sums @ (self._held + system.automaton.initial.x - section.point), 0)
+        return section.scale * np.linalg.lstsq(rows, misses)[0]
+
+
+def pattern(system: System, lap: Lap) -> list[int]:
+    """The transitions of a lap in order, with -1 for a jump in the flow."""
+    if not len(events := lap.track.events):
+        return []
+    counts = np.isin(events.steps % len(lap.track.curve), switching_steps(system, lap.track, lap.section.scale))
+    return system.transition_of[events.watchers[counts]].tolist()
+
+
+def require_automaton(model: object) -> Automaton:
+    if not isinstance(model, Automaton):
+        raise ModelError(f"make_model must return an Automaton, not {model!r}")
+    return model
