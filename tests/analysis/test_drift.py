@@ -330,3 +330,10 @@ def test_an_unstable_member_of_a_family_has_about_the_energy_of_the_guess():
 
     x = ho.Shooting(transient=0).run(model(flow, [1.01, 0, 1.01**2 / 10]))(0.0)
     assert x == approx([1, 0, 0.1], abs=2e-5)
+
+
+def test_a_counter_that_switches_something_late():
+    automaton = model(
+        lambda x: [1.5 - x[0] + x[2], 0, 0], [0, 0, 0], spike(lambda x: [0, x[1] + 1, 0.5 if x[1] == 1000 else x[2]])
+    )
+    assert ho.Shooting().run(automaton).period == approx(math.log(2))

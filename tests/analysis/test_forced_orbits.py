@@ -249,3 +249,32 @@ def test_an_untraced_square_wave_needs_no_switch():
     automaton = model(lambda t, x: [opaque(lambda t: float(t % 2 < 1))(t) - x[0]], [0.0])
     floquet = ho.LinearStability().run(ho.Shooting(forcing_period=2).run(automaton))
     assert (*floquet.cycle(0.0), *floquet.multipliers) == approx((1 / (math.e + 1), math.exp(-2)))
+
+
+@pytest.mark.parametrize("frequency", [2e4, 1e9])
+def test_a_fast_clock_does_not_end_where_floats_do(frequency):
+    cycle = ho.Shooting().run(model(lambda t, x: [((t * frequency % 1 < 0.4) - x[0]) * frequency / 10], [0.0]))
+    assert (cycle.period * frequency, *cycle(0.0)) == approx((1, (math.exp(0.04) - 1) / (math.exp(0.1) - 1)))
+
+
+def test_a_clock_that_starts_on_its_guard(engine):
+    kicked = model(lambda x: -x, [0.0], (guard(lambda t, x: np.sin(TAU * t), +1), lambda x: x + 1))
+    assert kicked.simulate(3.3, engine=engine).events.times == approx([1, 2, 3])
+
+
+def test_a_brief_late_window_in_a_reset_is_waited_for():
+    reset = lambda t, x: [0, 0.5 if 1000 < t < 1005 else x[1]]  # noqa: E731
+    automaton = model(lambda x: [1.5 - x[0] + x[1], 0], [0, 0], (guard(lambda x: x[0] - 1, +1), reset))
+    assert ho.Shooting().run(automaton).period == approx(math.log(2))
+
+
+@pytest.mark.parametrize(
+    "automaton",
+    [
+        model(lambda t, x: [x[1], np.cos(t) - x[0]], [0, 0]),
+        model(lambda t, x: [1, (x[0] < 0) * np.cos(t) - x[1]], [1, 1]),
+    ],
+)
+def test_a_resonance_and_a_steady_drift_are_escapes(automaton):
+    with pytest.raises(ho.EscapeError):
+        ho.Shooting(max_steps=400_000).run(automaton)

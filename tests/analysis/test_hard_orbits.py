@@ -142,3 +142,29 @@ def test_switches_at_one_late_time_are_no_zeno(late, engine):
     automaton = model(lambda t, x: [0, -x[1] / late, (t < late) - x[2]], [0, 0, 0], set_to_one(0), set_to_one(1))
     path = automaton.simulate(2 * late, engine=engine)
     assert (path.events.times, path.final.x) == (approx([late, late]), approx([1, 1 / math.e, 0], abs=1e-8))
+
+
+@pytest.mark.parametrize("rate", [20, 30])
+def test_a_variable_that_is_constant_on_the_orbit_and_runs_away_beside_it(rate):
+    automaton = model(
+        lambda x: [1, rate * (x[1] - 1), x[1] - x[2]],
+        [0, 1.001, 2.58],
+        (guard(lambda x: x[0] - 1, +1), lambda x: [0, (1 + x[1]) / 2, x[2] + 1]),
+    )
+    floquet = ho.LinearStability().run(ho.Shooting(transient=0).run(automaton))
+    assert floquet.multipliers == approx([1, math.exp(rate) / 2, 1 / math.e], rel=1e-7)
+    assert floquet.cycle([0.0, 0.9])[:, 1] == approx([1, 1], abs=1e-9)
+
+
+def test_an_angle_beside_a_blow_up():
+    automaton = model(lambda x: [1, 2.5 * x[1] * (x[1] ** 2 - 1), x[1] * np.cos(x[0]) - x[2]], [0, 1.01, 0.5])
+    floquet = ho.LinearStability().run(ho.Shooting(transient=0).run(automaton))
+    assert floquet.multipliers == approx([1, math.exp(5 * TAU), math.exp(-TAU)], rel=1e-7)
+
+
+def test_the_small_multiplier_of_a_lorenz_orbit_obeys_liouville():
+    lorenz = model(
+        lambda x: [10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - 8 / 3 * x[2]], [-13.76, -19.58, 27]
+    )
+    floquet = ho.LinearStability().run(ho.Shooting(transient=0).run(lorenz))
+    assert floquet.multipliers.prod() == approx(math.exp(-41 / 3 * floquet.cycle.period), rel=1e-7, abs=0)

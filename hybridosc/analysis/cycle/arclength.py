@@ -148,7 +148,10 @@ class Stepper:
         inwards = math.copysign(1, (1 / 2 - (parameter - self.start) / self.span) * direction[-1])
         sizes = np.maximum(size * np.abs(_NUDGES), _FINEST * EPSILON * abs(parameter / self.span))
         for way in inwards * np.sign(_NUDGES) * np.minimum(sizes / share, np.maximum(sizes, _NUDGE * np.abs(_NUDGES))):
-            other, displacements = parameter + way * direction[-1] * self.span, chart.displacements(way * direction[:-1])
+            other, displacements = (
+                parameter + way * direction[-1] * self.span,
+                chart.displacements(way * direction[:-1]),
+            )
             try:
                 returns, nudged = self._variants.lap(other, lap, displacements)
             except StepFailed:

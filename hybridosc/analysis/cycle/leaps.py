@@ -43,7 +43,7 @@ class Leaper:
             )
             section = evolve(stretch.section, point=stretch.section.point + stretch.section.offset(turns[-1]))
             lap = self._returns.lap(section, times, stretch.steps) if self._allowance > 0 else None
-            if lap is None or lap.gap < CLOSED or not self._leap(lap, len(times)):
+            if lap is None or np.abs(Chart(lap).miss(lap)).max(initial=0) < CLOSED or not self._leap(lap, len(times)):
                 return
             stretch = transient.follow(max(_FIRST_STEPS, int(_REAL_TURNS * share * stretch.steps)))
 

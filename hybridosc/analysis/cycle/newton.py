@@ -4,7 +4,6 @@ import numpy as np
 from attrs import frozen
 
 from ...core.arrays import TINY, Array
-from ...core.derivatives.monodromy import STEEP
 from ...core.errors import HybridOscError
 from .laps import CLOSED, Chart, Lap, ReturnMap, Slopes
 
@@ -13,9 +12,11 @@ NEUTRAL = 1e-6  # a multiplier this close to the unit circle cannot be told from
 _MOST_ITERATIONS = 40  # at a fold the error only halves in each
 _CRAWL = 8  # iterations: if so many have not halved the gap, there is no orbit near
 _HOPELESS = 4  # a multiplier of a lap that is not yet closed: the orbit near it will not turn out stable
+_STEEP = 1e3  # a larger multiplier costs the closure of a single shot too many digits
 _FAST = 0.1  # of the gap is left after a step, or else the derivative is taken anew
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, that are tried until the gap falls by `_FAST` times the share
 _STALE = 2e-4  # times the multipliers' margin from the unit circle: a derivative from further off does not give them
+_MOST_LEGS = 200  # more would mean a multiplier beyond the floats
 _SINGULAR = 1e-8  # a singular value of the step's equations that is the derivative's own error
 _NEAR = CLOSED / 10  # a step this short may end the work,
 _FAR = 10 * CLOSED  # and one this long shows that it is not done
@@ -55,7 +56,7 @@ def close(returns: ReturnMap, lap: Lap, only_stable: bool = False) -> Found | No
             growth = np.abs(slopes.multipliers).max(initial=0)
             if only_stable and lap.gap > CLOSED and growth > _HOPELESS:
                 return None
-            if not only_stable and len(lap.legs) == 1 and growth > STEEP and (legs := in_legs(returns, lap)):
+            if not only_stable and len(lap.legs) == 1 and growth > _STEEP and (legs := in_legs(returns, lap)):
                 return close(returns, legs)
         inverse = _inverse(-slopes.of_miss, miss := chart.miss(lap))
         # With a multiplier near 1 a small gap means little; the step says how far off the orbit is.
@@ -87,7 +88,7 @@ def in_legs(returns: ReturnMap, lap: Lap) -> Lap | None:
         times = returns.gentle_times(lap.track, lap.section)
     except HybridOscError:
         return None
-    return returns.along(lap.track, lap.section, [0.0, *times, lap.period]) if times else None
+    return returns.along(lap.track, lap.section, [0.0, *times, lap.period]) if 0 < len(times) < _MOST_LEGS else None
 
 
 def _damped(returns: ReturnMap, lap: Lap, chart: Chart, inverse: Array) -> Lap | None:

@@ -29,6 +29,18 @@ def filled(scale: Array) -> Array:
     return np.where(scale > 0, scale, np.median(scale[scale > 0]) if scale.any() else 1.0)
 
 
+def sizes_at(system: System, mode: int, x: Array, scale: Array, latches: Array) -> tuple[Array, float]:
+    """Of the variables, by one state alone; and the shortest time in which anything there grows or turns.
+
+    The motion from a guess may soon leave, and then says little of the orbit's size.
+    """
+    rates, jacobian = jacobian_at(system, mode, x, filled(np.abs(x)), latches)
+    roots = np.linalg.eigvals(jacobian)
+    moment = 1 / max(np.maximum(roots.real, np.abs(roots.imag)).max(), np.abs(rates / scale).max(), TINY)
+    sizes = np.maximum(np.abs(x), np.abs(rates) * moment)
+    return filled(np.maximum(sizes, driven_size(jacobian, sizes, moment))), moment
+
+
 def above_noise(system: System, mode: int, point: Array, velocity: Array, sizes: Array) -> Array:
     """A variable that is nothing but the rounding of those that drive it gets a size from them."""
     sizes = filled(sizes)

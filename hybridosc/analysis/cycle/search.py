@@ -28,7 +28,7 @@ from .laps import CLOSED, ReturnMap
 from .leaps import Leaper
 from .newton import NEUTRAL, Found
 from .transient import TOLERANCE, Stretch, Transient
-from .verdicts import diagnose, is_at_rest, not_isolated, rest
+from .verdicts import diagnose, is_at_rest, is_steady_drift, not_isolated, rest
 
 _PRELUDE = 10  # times the search's effort may go into reaching the end of what happens once: that is not optional
 _PROMISING = 0.05  # a return this near, in units of the scale, is closed
@@ -39,6 +39,7 @@ _PATIENT_STEPS = 5000  # in a stretch, before slow motion is hastened: most mode
 
 # Distances from the closed orbit, in units of the scale.
 _ON_IT = 1e-5  # the motion ran on this member of a family, and was not just passing by
+_EXACTLY = CLOSED / 100  # the gap of such a member. A resonance only comes to look closed as it grows
 _ARRIVED = 1e-4  # no other attractor is that near to a stable orbit
 _LINEAR = 0.1  # within it, the motion should approach as the multipliers say,
 _AS_EXPECTED = 0.3  # to this share of the logarithm
@@ -73,17 +74,18 @@ def search(
 def attractor(transient: Transient, returns: ReturnMap, most_effort: int) -> Found:
     """The cycle that the motion settles on. Newton may find others, so the motion must be seen to approach it."""
     steps, earlier, leaper = FIRST_STEPS, None, Leaper(transient, returns, ASIDE * most_effort)
-    limit, is_last = float(most_effort), False
+    limit, is_last, first = float(most_effort), False, None
     while True:
         stretch = _next_stretch(transient, leaper, earlier, steps)
+        first = first or stretch
         if found := _settled(transient, returns, stretch, ASIDE * most_effort, is_last):
             return found
         if is_last and earlier is not None:
+            verdict = diagnose(transient, first, earlier, stretch)
             # Most of the time has passed in that stretch, so the motion may have settled on the way.
             final = _next_stretch(transient, leaper, None, max(FIRST_STEPS, int(_FINAL * steps)))
             if found := _settled(transient, returns, final, ASIDE * most_effort, is_last):
                 return found
-            verdict = diagnose(transient, earlier, stretch)
             if len(stretch.times) > _MANY_CROSSINGS or isinstance(verdict, EscapeError) or limit > most_effort:
                 raise verdict
             limit *= GROWTH  # it has hardly come round, and may be a very long cycle
@@ -98,6 +100,8 @@ def _settled(transient: Transient, returns: ReturnMap, stretch: Stretch, aside: 
         if stretch.keeps_repeating(lag) and is_affordable(returns, stretch, lag, aside):
             found = close_return(transient, returns, stretch, lag, only_stable=True)
             if found is not None and _is_approached(transient, found, stretch, lag, is_last):
+                if returns.system.timing.period and is_steady_drift(found.lap):
+                    raise rest(transient)
                 return evolve(found, is_by_symmetry=found.contraction > 1)
     return None
 
@@ -128,7 +132,7 @@ def _is_approached(transient: Transient, found: Found, stretch: Stretch, lag: in
     at_last = distances[latest]
     expected = np.log(max(found.contraction, TINY)) * stretch.times[latest] / found.lap.period
     if abs(found.contraction - 1) < NEUTRAL:
-        if at_first < _ON_IT:
+        if at_first < _ON_IT and found.lap.gap < _EXACTLY:
             raise not_isolated(transient, found.multipliers[0])
         return False
     if found.contraction > 1:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import Array
 from ...core.engine.run import Run
 from ...core.engine.section import Section
 from ...core.engine.track import Track
@@ -19,7 +19,7 @@ from ...core.errors import HybridOscError, TraceMismatch
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from .planes import in_plane, section_through
-from .scales import driven_size, filled, jacobian_at
+from .scales import jacobian_at, sizes_at
 from .transient import TOLERANCE
 
 # Half the row's width, in units of the variables' sizes: round the guess, once narrowed, and once carried along.
@@ -46,13 +46,9 @@ class Straddle:
     def __init__(self, system: System, start: Section, allowance: float) -> None:
         self._system, self._allowance, self._most_steps = system, allowance, _FIRST_STEPS
         self._run = Run(system, TOLERANCE, keeps_steps=True)
-        # The motion from the guess soon leaves, so it says little of the orbit's size.
-        sizes = np.abs(start.point)
-        rates, jacobian = jacobian_at(system, start.mode, start.point, filled(sizes), start.latches)
-        roots = np.linalg.eigvals(jacobian)
-        moment = 1 / max(np.maximum(roots.real, np.abs(roots.imag)).max(), np.abs(rates / start.scale).max(), TINY)
-        sizes, self._horizon = np.maximum(sizes, np.abs(rates) * moment), _FIRST_HORIZON * moment
-        self.sizes = filled(np.maximum(sizes, driven_size(jacobian, sizes, moment)))
+        self.sizes, moment = sizes_at(system, start.mode, start.point, start.scale, start.latches)
+        self._horizon = _FIRST_HORIZON * moment
+        rates, _ = jacobian_at(system, start.mode, start.point, self.sizes, start.latches)
         self._place = evolve(start, scale=self.sizes, normal=None if start.period else rates / self.sizes**2)
 
     def returns(self) -> Iterator[tuple[Track, Section, list[float]]]:

@@ -17,7 +17,7 @@ from ...core.system.symmetry import Symmetry
 from ...core.system.system import System
 from .laps import CLOSED
 from .planes import Place, quiet_point, section_through
-from .scales import FADED, above_noise, alive, filled
+from .scales import FADED, above_noise, alive, filled, sizes_at
 
 TOLERANCE = 1e-10  # of the motion that is followed; Newton's method then works to the user's
 _SCOUTING, _MOST_SCOUTING = 0.25, 2000  # of a stretch's steps, and in steps: each is kept, and so costs more
@@ -25,6 +25,7 @@ _PAST_A_PILE = 10_000  # steps, by when events that pile up have raised their er
 _EARLY_STEPS = 40  # a few turns at most: what comes after an unstable orbit is left says nothing of its size
 _ONE_SWING = 10  # steps, that show how far apart two drifting variables keep
 _GLANCE, _FIRST_TURNS = 60, 400  # steps of a stretch, whose scout then gets a little way, and some tens of turns
+_SWING = 30  # a variable ranges over no more than so many times its size at a guess, and counts for as many times less
 _LEAST_STEPS = 5  # before a breakdown, for there to be any motion to go by
 _CLOSER = 10  # times nearer than any return before it, for a return to suggest a period of its own
 _AS_WELL = 3  # times the first turn's gap: a last turn that closes worse is no longer near that orbit
@@ -115,9 +116,12 @@ class Transient:
         early = np.arange(
             min([len(track.curve), place[0] + _EARLY_STEPS, *track.junctions[track.junctions > place[0]]])
         )
+        # The orbit may hold a variable still, and the motion may take it to infinity. Neither is its measure.
+        spread, x = self._spread_of(track, early), track.curve.at(0, 0.0)
+        sizes, _ = sizes_at(self.system, track.modes[0], x, filled(spread), track.latches[0])
         ends = track.curve.at(early[:, None], np.array([0, 1]))
-        self.largest = np.abs(ends).max(axis=(0, 1))
-        section = self._section(track, place, self._spread_of(track, early))
+        self.largest = np.clip(np.abs(ends).max(axis=(0, 1)), sizes, _SWING * sizes)
+        section = self._section(track, place, np.clip(spread, sizes / _SWING, _SWING * sizes))
         self._go_on(section, steps, span)
         return self._stretch(section, np.ptp(self.run.extent, axis=0))
 
@@ -146,7 +150,8 @@ class Transient:
         self._survey(track, skipped)
         if (span := self._precise_span(track)) < track.duration or is_far:
             track, failure = self._look_ahead(steps, span)
-            self._survey(track, skipped)
+            if skipped or not is_far:  # where the motion from a guess blows up, it is no longer near the orbit
+                self._survey(track, skipped)
         return track, failure, span
 
     def _look_ahead(self, steps: int, span: float = math.inf) -> tuple[Track, HybridOscError | None]:

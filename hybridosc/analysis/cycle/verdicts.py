@@ -8,7 +8,7 @@ from ...core.arrays import EPSILON, TINY, Array
 from ...core.errors import EscapeError, HybridOscError, NoCycleError, TraceMismatch, UnstableCycleError
 from ...core.model.automaton import State
 from ...core.system.symmetry import Symmetry
-from .laps import CLOSED
+from .laps import CLOSED, Lap
 from .scales import driven_size, filled, jacobian_at
 from .summary import listed
 from .transient import Stretch, Transient
@@ -21,6 +21,7 @@ _NEAR = 10  # times what counts as still: an equilibrium this near is the one th
 _REPELS = 1e-6  # of the fastest rate: a slower growth at an equilibrium may be the Jacobian's error
 # Of a variable's range, from one stretch to the next, which is three times as long.
 _GROWS, _RUNS_AWAY, _SHRINKS = 1.3, 2.0, 0.97
+_LEAPT = 1e3  # the same, from the first stretch to the last
 _OUTSIDE = 1.2  # times its earlier range, from where it was then
 _FELT = 1e-6  # of the largest that it has been: a smaller range is no measure of growth
 _NUDGE, _PARTED = 1e-9, 1e-3  # of the scale: chaos takes the first to the second, and a shear in phase does not
@@ -44,6 +45,14 @@ def is_at_rest(transient: Transient, spread: Array | None = None) -> bool:
     scale = filled(slack)
     way = np.linalg.lstsq(jacobian * scale / scale[:, None], rates / scale, rcond=_SINGULAR)[0]
     return bool(np.abs(way).max() <= _NEAR)
+
+
+def is_steady_drift(lap: Lap) -> bool:
+    """Such a lap of a forced model closes, though nothing in it follows the forcing."""
+    curve, least = lap.track.curve, _NEAR * _STILL * lap.section.scale
+    rates = curve.derivative().at(np.arange(len(curve))[:, None], np.linspace(0, 1, 3))
+    is_steady = np.all(np.ptp(rates, axis=(0, 1)) * lap.period < least)
+    return bool(is_steady and np.any(np.abs(rates[0, 0]) * lap.period > least) and not len(lap.track.junctions))
 
 
 def _at_present(transient: Transient) -> tuple[Array, Array, float, Array]:
@@ -96,18 +105,22 @@ def as_code(state: State) -> str:
 def not_isolated(transient: Transient, multiplier: complex) -> UnstableCycleError:
     return UnstableCycleError(
         f"the orbit is not isolated or does not attract: it has the multiplier {multiplier:.9g}, of modulus 1. It "
-        "belongs to a family, as in a conservative system, so its neighbours have no asymptotic phase. For the orbit "
+        "belongs to a family, as in a conservative system, or attracts too weakly to tell; so its neighbours have no "
+        "asymptotic phase. For the orbit "
         f"itself and its multipliers, use Shooting(transient={transient.elapsed:.2g}); or transient=0, for the one "
         "near the start."
     )
 
 
-def diagnose(transient: Transient, earlier: Stretch, last: Stretch) -> NoCycleError:
+def diagnose(transient: Transient, first: Stretch, earlier: Stretch, last: Stretch) -> NoCycleError:
     """The likeliest reason that two long stretches of motion did not settle on a cycle."""
     system = transient.system
     growth = last.spread / np.maximum(earlier.spread, _FELT * transient.largest + TINY)
     is_outside = np.abs(last.section.symmetry.reduced(transient.x - earlier.section.point)) > _OUTSIDE * earlier.spread
-    if np.any(runaway := (growth > _GROWS) & (is_outside | (growth > _RUNS_AWAY)) & (last.section.symmetry.turns == 0)):
+    runaway = (growth > _GROWS) & (is_outside | (growth > _RUNS_AWAY))
+    if len(last.times) > 1:  # leaps may have taken it so far that a stretch adds little
+        runaway |= (last.spread > _LEAPT * first.spread) & np.all(np.diff(np.abs(last.crossings), axis=0) > 0, axis=0)
+    if np.any(runaway := runaway & (last.section.symmetry.turns == 0)):
         return EscapeError(
             f"no cycle: the motion seems to escape, as {system.automaton.variables[np.argmax(runaway)]} keeps growing, "
             f"and no shift in it leaves the model unchanged; it is {system.where(transient.mode, transient.x)}. "

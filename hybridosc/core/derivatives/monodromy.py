@@ -18,9 +18,12 @@ from .products import eigenvalues, product
 from .propagation import CLEAN, TOLERANCES, Sweep
 from .saltation import saltations, settling_at
 
-STEEP = 1e3  # a larger multiplier costs the small ones, and the closure of a single shot, too many of their digits
+_UNSTABLE = 1.01  # clear of the multipliers that are 1 by theory. Beyond it the small ones are wanted too
 _GROWTH = 100.0  # within one part of such an orbit, which then loses two digits
-_STRIDE_GROWTH, _LEAST_KEPT = 10.0, 1e-4  # within one stride, so that a part ends in time and a contraction keeps digits
+_STRIDE_GROWTH, _LEAST_KEPT = (
+    10.0,
+    1e-4,
+)  # within one stride, so that a part ends in time and a contraction keeps digits
 _OVERFLOW = 1e300
 
 
@@ -48,7 +51,8 @@ class Linearised:
         """Steps, from 0 on, between which no deviation across the motion grows much; and a matrix for each such part.
 
         The motion's own direction is taken out after every stride of steps. Its rounding would bury a strong
-        contraction, and a canard makes up for a growth of 1e30 by one. Longer strides cost the small multipliers.
+        contraction, and a canard makes up for a growth of 1e30 by one. With strides of one step, the parts
+        are also short enough to keep the small multipliers.
         """
         system, scale, count = self._derivatives.system, self._derivatives.scale, len(self._track.curve)
         basis = symmetry.across(scale)
@@ -68,7 +72,8 @@ class Linearised:
                 continue
             low, part, since_least = high, matrix @ part, matrix @ since_least
             stride = min(2 * stride, longest_stride) if _LEAST_KEPT < size**2 < _STRIDE_GROWTH else stride
-            if high == count or not _size(since_least) < _GROWTH:
+            is_flat = longest_stride == 1 and _flatness(part, not system.timing.period) < _LEAST_KEPT
+            if high == count or is_flat or not _size(since_least) < _GROWTH:
                 cuts, parts, part, since_least = [*cuts, high], [*parts, part], projector(high), projector(high)
             elif _size(since_least) < 1:
                 since_least = projector(high)
@@ -76,6 +81,14 @@ class Linearised:
             return cuts[:-1], parts
         planes = [null_space(tangents[cut, None]) for cut in cuts]
         return cuts[:-1], [end.T @ part @ start for start, part, end in zip(planes, parts, planes[1:], strict=False)]
+
+
+def _flatness(matrix: Array, is_projected: bool) -> float:
+    """Its least singular value over its largest, but for the zero of a projection."""
+    if len(matrix) <= is_projected or not np.isfinite(matrix).all():
+        return 1.0
+    values = np.linalg.svd(matrix, compute_uv=False)
+    return float(values[-1 - is_projected] / (values[0] + TINY))
 
 
 def _size(matrix: Array) -> float:
@@ -105,7 +118,7 @@ class Monodromy:
         cls, derivatives: Derivatives, track: Track, symmetry: Symmetry, tolerance: float = TOLERANCES[0]
     ) -> "Monodromy":
         linearised = Linearised(derivatives, track, tolerance)
-        if not largest_multiplier((parts := linearised.parts())[0]) > STEEP:
+        if not largest_multiplier((parts := linearised.parts())[0]) > _UNSTABLE:
             whole = cls._from_parts(derivatives, track, symmetry, linearised, [0], parts)
             if whole.defect < CLEAN:
                 return whole

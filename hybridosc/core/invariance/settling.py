@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..graph.graph import Node
+from ..graph.graph import COMPARISONS, CORNERS, Node
 from ..graph.switches import Switch
 from ..system.functions import TracedFunction
 from ..system.probes import probe_states
@@ -15,6 +15,8 @@ _TIMES = np.geomspace(1e-12, 1e15, 5400)  # 200 in each decade, in any unit of t
 _LATE = _TIMES > 1e12  # what has not settled by these never does
 _STEADY = 1e-14  # of a value's largest size: rounding
 _FADED = 1e-17  # the same for a term that dies away beside others, which may be smaller
+_COUNTABLE = 1e12  # a floor that counts further is a clock, and stops only because floats run out
+_BREAKS = COMPARISONS | CORNERS | {"sign"}
 _FADING = frozenset({"exp", "tanh", "erf", "erfc", "divide", "maximum", "minimum"})
 
 
@@ -50,12 +52,22 @@ class Settling:
                 nodes.append(level)
                 functions += [program.resets[transition], program.conditions[transition]]
         nodes = self.graph.substitute([*nodes, *(n for f in filter(None, functions) for n in f.nodes)], final)
+        self._pass_comparisons(nodes)
         if not is_switching and self._is_steady(nodes):
             return True
         terms = [n for n in self.graph.ancestors(nodes) if self.graph.operations[n] in _FADING and self._is_of_t(n)]
         for values in self._values(terms, self.system.start.x).T:
             self._settles(values[:, None], _FADED)
         return False
+
+    def _pass_comparisons(self, nodes: list[Node]) -> None:
+        """Outside a flow they are no switches. A window between two may be too brief to be sampled."""
+        graph = self.graph
+        for node in graph.ancestors(nodes):
+            if graph.operations[node] in _BREAKS and self._is_of_t(node):
+                first, *others = graph.operands[node]
+                difference = graph.apply("subtract", first, others[0]) if others else first
+                self._settles(np.sign(self._values([difference], self.system.start.x)), 0.0)
 
     def _final_latches(self, switches: list[Switch]) -> dict[Node, Node]:
         """The switches that time alone moves and that end up on one side, each with that side; and the constants."""
@@ -68,7 +80,7 @@ class Settling:
             ):
                 if self._is_of_time_alone(argument):
                     sides = (np.floor if switch.is_floor else np.sign)(self._values([argument], self.system.start.x))
-                    if self._settles(sides, 0.0):
+                    if not np.abs(sides).max() > _COUNTABLE and self._settles(sides, 0.0):
                         final[self.graph.input(switch.slot)] = self.graph.constant(sides[-1, 0])
             if len(final) == known:
                 return final

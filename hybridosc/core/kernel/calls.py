@@ -144,6 +144,8 @@ def gauge_levels(w: Workspace) -> None:
         set_time(w, 0.0)
         for i in range(len(w.state.x), len(w.state.x) + 1 + len(w.forcings.drives)):
             w.state.inputs[i] *= 1 - NUDGE * jitter(0, i)
+        if not is_local:  # so that t = 0 has a size too
+            w.state.inputs[len(w.state.x)] += NUDGE * LEAST_SIZE
         levels(w, nudged)
         for j in range(count):
             watcher = w.watch.watchers[first + j]
