@@ -117,5 +117,8 @@ def build_parser() -> argparse.ArgumentParser:
     follow.add_argument("parameter", metavar="PARAMETER", help="the parameter to vary")
     follow.add_argument("start", metavar="START", type=float, help="its value where the cycle is first found")
     follow.add_argument("stop", metavar="STOP", type=float, help="its value to go towards")
+    follow.add_argument("--switches", type=int, default=0, metavar="N", help="follow side branches, N levels deep")
+    follow.add_argument("--show", metavar="VARIABLE", help="draw this variable's range, in place of the period")
+    follow.add_argument("--events", action="store_true", help="draw its values at the events, in place of its range")
     command("check", commands.check)
     return parser

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from attrs import asdict
 
+from ..analysis.cycle.branch import Branch
 from ..analysis.cycle.continuation import Continuation
 from ..analysis.cycle.shooting import Shooting
 from ..analysis.cycle.stability import LinearStability
@@ -18,6 +19,7 @@ from ..analysis.locking.slip_scaling import SlipScaling
 from ..analysis.response.direct import DirectPRC
 from ..analysis.response.phase_response import AdjointPRC
 from ..core.errors import AccuracyError, SettingError
+from ..core.model.automaton import variable_indices
 from ..core.results.export import jsonable
 from ..core.results.result import Result
 from ..models.checks import check_model
@@ -48,8 +50,8 @@ def check(options: Namespace) -> None:
 class _Report:
     """Prints each result as it comes, so that a later failure loses none; or all at the end, as JSON."""
 
-    def __init__(self, options: Namespace) -> None:
-        self.options = options
+    def __init__(self, options: Namespace, diagram: dict[str, Any] | None = None) -> None:
+        self.options, self.diagram = options, diagram or {}
         self.results: dict[str, Result] = {}
         self.facts: dict[str, Any] = {"model": options.model}
         if options.out:
@@ -70,7 +72,7 @@ class _Report:
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         if self.options.out and self.results and failure is not KeyboardInterrupt:
-            write_results(Path(self.options.out), self.results, getattr(self.options, "parameter", ""))
+            write_results(Path(self.options.out), self.results, self.diagram)
             self.say(f"figures and data are in {self.options.out}")
         if self.options.json and failure is None:
             first = next(iter(self.results.values()))
@@ -135,15 +137,22 @@ def follow(options: Namespace) -> None:
         options.start,
         options.stop,
         shooting=_shooting(options),
+        switches=options.switches,
     )
-    with _Report(options) as report:
+    if options.show:  # so that a wrong name costs no run
+        variable_indices(continuation.make_model(options.start), [options.show])
+    picture = {"parameter": options.parameter, "variable": options.show, "events": options.events}
+    with _Report(options, picture) as report:
         branch = continuation.run()
-        report.add(
-            "branch",
-            branch,
-            values=branch.parameters,
-            periods=branch.periods,
-            stable=branch.stable,
-            bifurcations=[{"kind": point.kind, "parameter": point.parameter} for point in branch.bifurcations],
-            stop_reason=branch.stop_reason,
-        )
+        report.add("branch", branch, **_facts_of(branch))
+
+
+def _facts_of(branch: Branch) -> dict[str, Any]:
+    return {
+        "values": branch.parameters,
+        "periods": branch.periods,
+        "stable": branch.stable,
+        "bifurcations": [{"kind": point.kind, "parameter": point.parameter} for point in branch.bifurcations],
+        "stop_reason": branch.stop_reason,
+        "offshoots": [_facts_of(offshoot) for offshoot in branch.offshoots],
+    }

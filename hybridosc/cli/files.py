@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 from ..core.results.export import write_whole
 from ..core.results.result import Result
@@ -9,7 +10,8 @@ from ..core.results.result import Result
 _MOST_PANELS = 8
 
 
-def write_results(folder: Path, results: dict[str, Result], parameter: str) -> None:
+def write_results(folder: Path, results: dict[str, Result], diagram: dict[str, Any]) -> None:
+    """`diagram` has the options for the picture of a branch."""
     from matplotlib.figure import Figure
 
     for name, result in results.items():
@@ -26,7 +28,7 @@ def write_results(folder: Path, results: dict[str, Result], parameter: str) -> N
                     response.plot(ax, variables=variable)
                 ax.label_outer()
             else:
-                result.plot(ax, **({"parameter": parameter} if parameter else {}))
+                result.plot(ax, **diagram)
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=150)
         write_whole(folder / f"{name}.png", picture.getvalue())

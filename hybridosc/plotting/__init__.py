@@ -1,5 +1,5 @@
 """Draws results, and computes nothing. Importing this registers the pictures; matplotlib loads on first use."""
 
-from . import cycles, locking, responses
+from . import branches, cycles, locking, responses
 
-__all__ = ["cycles", "locking", "responses"]
+__all__ = ["branches", "cycles", "locking", "responses"]

@@ -1,11 +1,10 @@
-"""Pictures of paths, cycles, multipliers and branches."""
+"""Pictures of paths, cycles and multipliers."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..analysis.cycle.branch import Branch
 from ..analysis.cycle.shooting import LimitCycle
 from ..analysis.cycle.stability import Floquet, ones_by_theory
 from ..core.errors import SettingError
@@ -30,6 +29,7 @@ from .marks import (
 Variables = Sequence[str | int] | None
 
 _MOST_ARROWS = 200
+_FARTHEST = 5  # a multiplier is drawn no further out, so that the unit circle still shows
 
 
 def chosen(automaton: Automaton, variables: Variables) -> list[int]:
@@ -99,32 +99,18 @@ def _multipliers(floquet: Floquet, ax: "Axes | None") -> Axes:
     if count := ones_by_theory(floquet.cycle):
         rest = np.delete(rest, np.flatnonzero(rest == 1)[:count])
         ax.plot([1], [0], "s", color=INK, markerfacecolor="white", label="trivial")
+    for far in rest[np.abs(rest) > _FARTHEST]:
+        place = _FARTHEST * far / abs(far)
+        ax.annotate(f"{abs(far):.3g}", (place.real, place.imag), (0, 7), textcoords="offset points", ha="center")
+    moduli = np.abs(rest)
     for values, marker, label in (
-        (rest[np.abs(rest) < 1], "oC0", "contracting"),
-        (rest[np.abs(rest) >= 1], "XC3", "expanding"),
+        (rest[moduli < 1], "oC0", "contracting"),
+        (rest[(moduli >= 1) & (moduli <= _FARTHEST)], "XC3", "expanding"),
+        (_FARTHEST * rest[moduli > _FARTHEST] / moduli[moduli > _FARTHEST], "*C3", "expanding, not to scale"),
     ):
         if len(values):
             ax.plot(values.real, values.imag, marker, label=label)
     ax.set(xlabel="Re multiplier", ylabel="Im multiplier")
     ax.set_aspect("equal", adjustable="datalim")
     legend(ax, loc="upper left")
-    return ax
-
-
-@draw.register(Branch)
-def _branch(branch: Branch, ax: "Axes | None", parameter: str = "parameter") -> Axes:
-    ax, x, y = axes_or_new(ax), branch.parameters, branch.periods
-    # A bifurcation point is itself not stable, so a segment goes by either of its ends.
-    is_stable = branch.stable[:-1] | branch.stable[1:]
-    for wanted, style, label in ((is_stable, "-", "stable"), (~is_stable, "--", "unstable")):
-        runs = np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2)
-        if len(runs):
-            draw_stretches(
-                ax, [(x[a : b + 1], y[a : b + 1]) for a, b in runs], linestyle=style, color="C0", label=label
-            )
-    markers = {"fold": "oC1", "period_doubling": "sC2", "torus": "DC4", "grazing": "^C3"}
-    for point in branch.bifurcations:
-        ax.plot(point.parameter, point.cycle.period, markers[point.kind], label=point.kind.replace("_", " "))
-    ax.set(xlabel=plain(parameter), ylabel="period")
-    legend(ax)
     return ax

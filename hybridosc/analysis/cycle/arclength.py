@@ -18,7 +18,7 @@ _NUDGES = np.array([1, -1, 1e-2, -1e-2])  # times that; the later ones are for n
 _FINEST = 1e3  # times the parameter's rounding
 _MOST_ITERATIONS = 25  # of Broyden's method; a step that needs more is better halved
 _ON_BRANCH = CLOSED / 100  # a gap, so that a bifurcation's test is smooth along the branch
-_AT_TOLERANCE = 10  # times the tolerance: no gap can be made smaller
+_FINE, _FAIR = 10, 3000  # times the tolerance: the least that a miss can be; and a change not worth one more lap
 _STALLED = 0.5  # of the miss is left after an iteration: it is down to the integrator's noise
 _STRAYS = 0.3  # of the step: a larger correction may be to another branch
 _STRAYS_AT_LEAST = CLOSED / 10  # the origin itself may be so far off the branch
@@ -37,13 +37,17 @@ class Solution:
     offset: Array
 
 
+# The Jacobian at a trial, given the change that led to it and the miss that is left.
+Update = Callable[[Solution, Array, Array], Array]
+
+
 @frozen(eq=False)
 class Point:
     """A closed lap. `jacobian` is that of its miss by (its coordinates in the `chart`, the parameter).
 
     The parameter counts in units of the whole range, and `tangent` points onwards. Along it, the lap's outline changes
-    at the `rates`, and the logarithms of the legs' durations at the `leg_rates`. `units` are the largest that the
-    variables' ranges have been on the branch.
+    at the `rates`, and the logarithms of the legs' durations at the `leg_rates`. `units` are the most that each
+    variable has swung on a cycle, or moved along the branch.
     """
 
     parameter: float
@@ -68,7 +72,8 @@ class Point:
 
 
 class Stepper:
-    def __init__(self, variants: Variants, start: float, stop: float) -> None:
+    def __init__(self, variants: Variants, start: float, stop: float, first_state: Array) -> None:
+        self._first_state = first_state
         self._variants, self.start, self.stop, self.span = variants, start, stop, stop - start
 
     def first_point(self, returns: ReturnMap, lap: Lap) -> Point:
@@ -78,7 +83,7 @@ class Stepper:
     def next_point(self, origin: Point, solution: Solution) -> Point:
         """With new legs, and headed away from the origin."""
         # Where the parameter is about to run out, as towards a saddle-node, a nudge must stay within what is left.
-        nudge = _NUDGE * np.clip(abs(origin.tangent[-1]) / origin.pace * _FINEST, _NUDGES[2], 1)
+        nudge = _NUDGE * np.clip(abs(origin.tangent[-1]) / (origin.pace + TINY) * _FINEST, _NUDGES[2], 1)
         point = self._meshed(solution, origin.units, nudge)
         change = outline(solution.lap, point.units) - outline(origin.lap, point.units)
         along = point.rates @ change + point.tangent[-1] * solution.offset[-1]
@@ -87,18 +92,19 @@ class Stepper:
     def solve(self, origin: Point, length: float, land_on: float | None = None) -> Solution:
         """The cycle `length` further along; or, with `land_on`, the one at that parameter."""
         constraint = origin.tangent if land_on is None else np.eye(len(origin.tangent))[-1]
-        predicted, jacobian = length * origin.tangent, origin.jacobian.copy()
+        predicted = length * origin.tangent
+        update = _broyden(origin.jacobian.copy(), predicted, _STRAYS * length)
+        return self._corrected(origin, predicted, constraint, update, _FAIR, land_on)
 
-        def broyden(solution: Solution, change: Array, surprise: Array) -> Array:
-            if np.linalg.norm(solution.offset - predicted) > _STRAYS * abs(length) + _STRAYS_AT_LEAST:
-                raise StepFailed("Newton's method finds no cycle further on")
-            return np.add(jacobian, np.outer(surprise, change) / (change @ change + TINY), out=jacobian)
+    def solve_near(self, origin: Point, predicted: Array, jacobian: Array, reach: float) -> Solution:
+        """As exactly as can be, within `reach` of a good guess. The `jacobian` is improved in place."""
+        return self._corrected(origin, predicted, origin.tangent, _broyden(jacobian, predicted, reach), _FINE)
 
-        return self._corrected(origin, predicted, constraint, broyden, land_on)
-
-    def solve_afresh(self, origin: Point, predicted: Array, constraint: Array) -> Solution:
+    def solve_afresh(self, origin: Point, predicted: Array) -> Solution:
         """With a new Jacobian in each iteration, for where the origin's is singular."""
-        return self._corrected(origin, predicted, constraint, lambda at, *_: self.linearised(at, origin.chart)[0])
+        return self._corrected(
+            origin, predicted, origin.tangent, lambda at, *_: self.linearised(at, origin.chart)[0], _FINE
+        )
 
     def at(self, origin: Point, offset: Array, parameter: float | None = None) -> Solution:
         """Closed or not."""
@@ -113,19 +119,21 @@ class Stepper:
         origin: Point,
         offset: Array,
         constraint: Array,
-        jacobian_at: Callable[[Solution, Array, Array], Array],
+        jacobian_at: Update,
+        precision: float,
         land_on: float | None = None,
     ) -> Solution:
-        """`jacobian_at` is told the last change, and by how much the miss then differed from what was expected."""
         change, last_miss = 0 * offset, np.inf
         for _ in range(_MOST_ITERATIONS):
             solution = self.at(origin, offset, land_on)
             miss, gap = origin.chart.miss(solution.lap), solution.lap.gap
             size = np.abs(miss).max(initial=0)
-            if size < _AT_TOLERANCE * origin.returns.tolerance or (gap < _ON_BRANCH and size > _STALLED * last_miss):
+            if size < _FINE * origin.returns.tolerance or (gap < _ON_BRANCH and size > _STALLED * last_miss):
                 break
             jacobian = np.vstack([jacobian_at(solution, change, miss), constraint])
             change = -np.linalg.lstsq(jacobian, np.append(miss, 0), rcond=0)[0]
+            if gap < _ON_BRANCH and np.abs(change).max() < precision * origin.returns.tolerance:
+                break
             offset, last_miss = offset + change, size
         if not gap < _ON_BRANCH:
             raise StepFailed("Newton's method finds no cycle further on")
@@ -161,10 +169,14 @@ class Stepper:
         raise StepFailed("the smallest change of the parameter destroys the cycle")
 
     def _meshed(self, solution: Solution, units: Array, nudge: float) -> Point:
-        returns, units = solution.returns, np.maximum(units, solution.lap.swing)
+        returns = self._variants.confirmed(solution.parameter, solution.returns, solution.lap)
+        travel = np.abs(solution.lap.section.offset(self._first_state))
+        units = np.max(
+            [units, solution.lap.swing, np.where(solution.lap.section.symmetry.is_shifted, 0, travel)], axis=0
+        )
         cuts, multipliers = gentle(solution)
         lap = _resectioned(returns, solution.lap, units, cuts)
-        point = self.point(evolve(solution, lap=lap), units, nudge)
+        point = self.point(evolve(solution, returns=returns, lap=lap), units, nudge)
         return point if multipliers is None else evolve(point, multipliers=multipliers)
 
     def point(self, solution: Solution, units: Array, nudge: float = _NUDGE) -> Point:
@@ -181,6 +193,17 @@ class Stepper:
         return Point(
             solution.parameter, solution.returns, lap, chart, jacobian, tangent, multipliers, units, rates, leg_rates
         )
+
+
+def _broyden(jacobian: Array, predicted: Array, reach: float) -> Update:
+    def update(solution: Solution, change: Array, miss: Array) -> Array:
+        if np.linalg.norm(solution.offset - predicted) > reach + _STRAYS_AT_LEAST:
+            raise StepFailed("Newton's method finds no cycle further on")
+        if np.abs(change).max() > _ON_BRANCH:  # a smaller one tells more of the noise than of the slope
+            np.add(jacobian, np.outer(miss, change) / (change @ change), out=jacobian)
+        return jacobian
+
+    return update
 
 
 def turned(point: Point) -> Point:

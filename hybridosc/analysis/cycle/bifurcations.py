@@ -16,13 +16,14 @@ from scipy.optimize import brentq
 
 from ...core.arrays import TINY, Array
 from .arclength import Point, Solution, Stepper, gentle
-from .laps import Lap, ReturnMap
+from .laps import Chart, Lap, ReturnMap
 from .variants import StepFailed
 
 Kind = Literal["fold", "period_doubling", "torus", "branch_point", "grazing"]
 
-_LOCATED = 1e-11  # of a multiplier's logarithm: about its error
-_FINEST = 1e-13  # of the step
+_LOCATED = 1e-10  # of a multiplier's logarithm: about its error
+_FINEST, _COARSEST = 1e-11, 1e-7  # of the range; and of the step, where the parameter hardly changes along that
+_NEIGHBOURS = 3  # known solutions, through which the next is guessed
 _ON_CIRCLE = 1e-2  # a test that is still larger where it changes sign has jumped there, with the orbit's events
 _STAND_OFF = 1e-3  # of the scale, from a branch point: the noise in a solution goes as one over this
 _TAKEN_TWICE = 1e-5  # of the scale, between two crossings of the section: the error of a located branch point
@@ -30,7 +31,10 @@ _TAKEN_TWICE = 1e-5  # of the scale, between two crossings of the section: the e
 
 @frozen(eq=False)
 class Located:
-    """`way` is how far along the step it lies. `direction` is that of the branch, in the coordinates of its offset."""
+    """`way` is how far along the step it lies. `direction` is that of the branch, in the coordinates of its offset.
+
+    At one that `is_merger` the branch has ended on a shorter cycle, which is the solution.
+    """
 
     kind: Kind
     way: float
@@ -39,6 +43,7 @@ class Located:
     multipliers: Array
     direction: Array
     just_before: Solution | None = None
+    is_merger: bool = False
 
 
 def _logarithms(values: Array) -> Array:
@@ -81,6 +86,14 @@ def unstable_count(point: Point) -> int:
     return int(np.sum(np.abs(point.multipliers) > 1))
 
 
+def multipliers_of(solution: Solution) -> Array:
+    if len(solution.lap.legs) > 1 and (multipliers := gentle(solution)[1]) is not None:
+        return multipliers
+    if (slopes := solution.returns.slopes(solution.lap, Chart(solution.lap))) is None:
+        raise StepFailed("the return map has no derivative")
+    return slopes.multipliers
+
+
 def repeats_after(returns: ReturnMap, lap: Lap) -> Array | None:
     """If a closed lap takes a shorter orbit several times, the times of its crossings up to the end of the first."""
     times, crossings = returns.crossings(lap)
@@ -93,32 +106,32 @@ class Locator:
 
     def __init__(self, stepper: Stepper, origin: Point, end: Solution) -> None:
         self._stepper, self._origin, self._length = stepper, origin, float(end.offset @ origin.tangent)
-        known = {0.0: Solution(origin.parameter, origin.returns, origin.lap, 0 * end.offset), self._length: end}
-        self._at = cache(lambda way: known.get(way) or stepper.solve(origin, way))
-        self._end = end
+        self._known = {0.0: Solution(origin.parameter, origin.returns, origin.lap, 0 * end.offset), self._length: end}
+        self._end, self._jacobian = end, origin.jacobian.copy()
+
+    def _at(self, way: float) -> Solution:
+        if way not in self._known:
+            nearest = sorted(self._known, key=lambda known: abs(known - way))[:_NEIGHBOURS]
+            guess = BarycentricInterpolator(nearest, [self._known[known].offset for known in nearest])(way)
+            self._known[way] = self._stepper.solve_near(self._origin, guess, self._jacobian, self._length)
+        return self._known[way]
 
     def locate(self, kind: Kind) -> Located | None:
         """None if the test changes sign by a jump."""
         if kind == "branch_point":
             return self._branch_point()
-        multipliers = cache(lambda way: self._multipliers(self._at(way)))
+        multipliers = cache(lambda way: multipliers_of(self._at(way)))
 
         def test(way: float) -> float:
             return value if abs(value := TESTS[kind](multipliers(way))) > _LOCATED else 0.0
 
         if test(0.0) * test(self._length) > 0:
             raise StepFailed("its multipliers are lost in rounding")
-        way = brentq(test, 0.0, self._length, xtol=_FINEST * self._length, disp=False)
+        share = min(_COARSEST, _FINEST / (abs(self._end.offset[-1]) + TINY))
+        way = brentq(test, 0.0, self._length, xtol=share * self._length, disp=False)
         if abs(test(way)) > _ON_CIRCLE:
             return None
         return Located(kind, way, self._origin, self._at(way), multipliers(way), self._end.offset)
-
-    def _multipliers(self, solution: Solution) -> Array:
-        if len(solution.lap.legs) > 1 and (multipliers := gentle(solution)[1]) is not None:
-            return multipliers
-        if (slopes := solution.returns.slopes(solution.lap, self._origin.chart)) is None:
-            raise StepFailed("the return map has no derivative")
-        return slopes.multipliers
 
     def _branch_point(self) -> Located | None:
         """No corrector works at the point itself, so it is interpolated from both sides."""
@@ -142,5 +155,5 @@ class Locator:
         way = brentq(BarycentricInterpolator(ways, values), ways[1], ways[2], xtol=_FINEST * reach)
         offsets = BarycentricInterpolator(ways, [self._at(each).offset for each in ways])
         solution = stepper.at(origin, offsets(way))
-        multipliers, before = self._multipliers(solution), self._at(ways[1]) if ways[1] > 0 else None
+        multipliers, before = multipliers_of(solution), self._at(ways[1]) if ways[1] > 0 else None
         return Located("branch_point", way, origin, solution, multipliers, offsets.derivative(way), before)

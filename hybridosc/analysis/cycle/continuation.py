@@ -78,7 +78,8 @@ class Continuation(Analysis):
 
     def _follow(self, shooting: Shooting, phase: float, system: System) -> Branch:
         returns, found = shoot(shooting, system, phase)
-        stepper = Stepper(Variants(self.make_model, returns, found.lap, shooting.forcing_period), self.start, self.stop)
+        variants = Variants(self.make_model, returns, found.lap, shooting.forcing_period)
+        stepper = Stepper(variants, self.start, self.stop, found.lap.section.point)
         try:
             first = stepper.first_point(returns, found.lap)
         except StepFailed as failure:

@@ -164,11 +164,11 @@ class Slopes:
 class ReturnMap:
     """Makes the laps of one system. A lap that does not come round is None. `effort` adds up its work."""
 
-    def __init__(self, system: System, tolerance: float) -> None:
+    def __init__(self, system: System, tolerance: float, checks_trace: bool = True) -> None:
         self.system = system
         self.tolerance = tolerance
         self.effort = 0.0
-        self._run = Run(system, tolerance, keeps_steps=True)
+        self._run = Run(system, tolerance, keeps_steps=True, checks_trace=checks_trace)
 
     def lap(self, section: Section, times: Array, steps: int) -> Lap | None:
         """In one shot, to the last of the crossings that are expected at `times`, which took at most `steps`."""

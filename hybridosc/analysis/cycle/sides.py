@@ -1,21 +1,30 @@
-"""The first point of the branch that splits off at a period doubling or a branch point."""
+"""From a period doubling or a branch point onto the other branch that passes through it."""
 
 import numpy as np
 from attrs import evolve
 
 from ...core.arrays import Array
-from .arclength import Point, Stepper
-from .bifurcations import Located, repeats_after
+from .arclength import Point, Solution, Stepper, turned
+from .bifurcations import Located, Locator, repeats_after
 from .laps import Chart
+from .newton import NEUTRAL, close
 from .variants import StepFailed
 
 # Of the scale, tried in turn. The first is well short of the next bifurcation even deep in a cascade.
-_FIRST_STEPS = (1e-4, 1e-3, 1e-2)
+_FIRST_STEPS = (3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+_CLEAR = 10 * NEUTRAL  # of a multiplier from 1, for the first point to be stable or not
+_ALONG = 1e-4  # a step that is sure to pass a bifurcation which is only roughly located
 _LEVEL = 1e-2  # of the step: if the parameter differs by less between the two sides, it is a pitchfork
 
 
 def first_points(stepper: Stepper, located: Located) -> list[tuple[Point, float]]:
     """With the length of the step to each. A pitchfork's two halves are mirror images, and only one is given."""
+    if located.is_merger:
+        ends = _to_both_sides(stepper, located.solution, located.origin.units)
+        return [
+            (point, _ALONG)
+            for point in sorted(ends, key=lambda point: (point.parameter - stepper.start) / stepper.span)
+        ]
     origin, along = _singular_point(stepper, located)
     plane = np.linalg.svd(origin.jacobian)[2][-2:]
     within = plane @ along
@@ -24,16 +33,44 @@ def first_points(stepper: Stepper, located: Located) -> list[tuple[Point, float]
     for length in _FIRST_STEPS:
         try:
             signs = (1,) if located.kind == "period_doubling" else (1, -1)
-            sides = [stepper.solve_afresh(origin, sign * length * across, across) for sign in signs]
+            sides = [stepper.solve_afresh(origin, sign * length * across) for sign in signs]
             changes = [side.offset[-1] for side in sides]
             if np.ptp(changes) < _LEVEL * length:
                 sides = sides[:1]
             if all(repeats_after(side.returns, side.lap) is None for side in sides):
                 sides.sort(key=lambda side: side.offset[-1])
-                return [(stepper.next_point(origin, side), length) for side in sides]
+                points = [stepper.next_point(origin, side) for side in sides]
+                if length == _FIRST_STEPS[-1] or all(np.abs(p.multipliers - 1).min() > _CLEAR for p in points):
+                    return [(point, length) for point in points]
         except StepFailed:
             continue
     raise StepFailed("Newton's method finds no cycle beside it")
+
+
+def on_shorter_cycle(stepper: Stepper, located: Located, period: float) -> Located | None:
+    """A branch point whose lap takes an orbit of this period several times, as a bifurcation of that orbit."""
+    returns, lap = located.solution.returns, located.solution.lap
+    starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
+    shorter = returns.along(lap.track, lap.section, [*starts[starts < (1 - _ALONG) * period], period])
+    if shorter is None or (found := close(returns, shorter)) is None:
+        return None
+    merger = evolve(
+        located, solution=evolve(located.solution, lap=found.lap), multipliers=found.multipliers, is_merger=True
+    )
+    if round(lap.period / period) != 2:
+        return merger
+    try:  # on its branch the point is a regular one, and is located far better
+        before = turned(_to_both_sides(stepper, merger.solution, located.origin.units)[0])
+        exact = Locator(stepper, before, stepper.solve(before, 2 * _ALONG)).locate("period_doubling")
+    except StepFailed:
+        exact = None
+    return evolve(exact or merger, kind="period_doubling", is_merger=True)
+
+
+def _to_both_sides(stepper: Stepper, solution: Solution, units: Array) -> list[Point]:
+    """Each headed away from it."""
+    point = stepper.point(solution, units)
+    return [stepper.next_point(each, stepper.solve(each, _ALONG)) for each in (point, turned(point))]
 
 
 def _singular_point(stepper: Stepper, located: Located) -> tuple[Point, Array]:

@@ -21,12 +21,16 @@ class StepFailed(Exception):
 
 
 class Variants:
-    """`first` and `lap` are of the branch's start."""
+    """`first` and `lap` are of the branch's start.
+
+    Most laps are mere trials, so what is costly to check of a model waits until it is `confirmed`.
+    """
 
     def __init__(
         self, make_model: Callable[[float], Automaton], first: ReturnMap, lap: Lap, forcing_period: float | None
     ) -> None:
         self._make_model, self._first, self._forcing_period = make_model, first, forcing_period
+        self._is_timing_fixed: bool | None = None  # until it has been read at a second value
         # Conserved sums keep the start's values, and follow them if the parameter changes the model's own start.
         start, section = first.system.start.x, lap.section
         sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
@@ -35,7 +39,8 @@ class Variants:
 
     def lap(self, parameter: float, like: Lap, displacements: Array) -> tuple[ReturnMap, Lap]:
         """With the same sections, and its legs' starts further on by so much."""
-        returns = self._returns(parameter, like)
+        system = self._system(parameter, like, reads_timing=not self._is_timing_fixed)
+        returns = ReturnMap(system, self._first.tolerance, checks_trace=False)
         lap = returns.moved(like, displacements)
         if lap is not None and (section := lap.section).symmetry:
             if not (symmetry := symmetry_along(returns.system, lap)).is_like(section.symmetry):
@@ -46,17 +51,34 @@ class Variants:
             raise StepFailed("the motion no longer returns")
         return returns, lap
 
-    def _returns(self, parameter: float, lap: Lap) -> ReturnMap:
+    def confirmed(self, parameter: float, returns: ReturnMap, lap: Lap) -> ReturnMap:
+        """The same map, but one that checks the trace."""
+        system = returns.system
+        if (
+            self._is_timing_fixed is not False
+            and returns is not self._first
+            and (system.methods.timed or system.drives)
+        ):
+            was_assumed, self._is_timing_fixed = self._is_timing_fixed, self._keeps_timing(parameter, lap)
+            if was_assumed and not self._is_timing_fixed:
+                raise StepFailed("the model's timing changes")
+        return ReturnMap(system, returns.tolerance)
+
+    def _keeps_timing(self, parameter: float, lap: Lap) -> bool:
+        first, timing = self._first.system.timing, self._system(parameter, lap, reads_timing=True).timing
+        return (timing.period, timing.onset, timing.frame is None) == (first.period, first.onset, True)
+
+    def _system(self, parameter: float, lap: Lap, reads_timing: bool) -> System:
         try:
             automaton, first = require_automaton(self._make_model(parameter)), self._first.system
             start = first.state(lap.section.mode, lap.section.point)
             system = System(automaton, first.engine, start, untraced_because=first.untraced_because)
-            timing = read_timing(system, self._forcing_period)
+            timing = read_timing(system, self._forcing_period) if reads_timing else first.timing
         except (HybridOscError, *DOMAIN_ERRORS) as error:
             raise StepFailed(f"the model breaks down ({error})") from error
         if (timing.period is None) != (first.timing.period is None):
             raise StepFailed("a forcing is switched on or off")
-        return ReturnMap(system.retimed(timing), self._first.tolerance)
+        return system.retimed(timing)
 
     def _onto_held_values(self, system: System, lap: Lap) -> Array:
         """The least move within the section that gives each conserved sum its value."""

@@ -4,16 +4,15 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from attrs import evolve
 
 from ...core.arrays import TINY, Array
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from .arclength import Point, Solution, Stepper
-from .bifurcations import TESTS, Kind, Located, Locator, kinds_between, repeats_after, unstable_count
+from .bifurcations import TESTS, Kind, Located, Locator, kinds_between, multipliers_of, repeats_after, unstable_count
 from .ends import natural_end
-from .newton import close
 from .outline import LOG_PERIOD, LOG_SIZE
+from .sides import on_shorter_cycle
 from .variants import StepFailed
 
 # By how much a logarithm may change in a full step.
@@ -27,6 +26,7 @@ _SHORT = 1e-3  # what still changes much over a step so short jumps, and no shor
 _LENGTHENING = 1.6  # after a step that went well
 _CRAWL, _ATTEMPTS = 0.5, 100  # less in so many attempts is no headway; halving down to `_SHORTEST` takes fewer
 
+_STALLED = 1e-9  # of the range: a smaller change of the parameter may be its error
 _GRAZES = 1e-6  # the margin of an orbit from a guard, once the steps have shrunk to nothing against it
 _CROSSING = {"fold": 1, "period_doubling": 1, "branch_point": 1, "torus": 2}  # multipliers, at each kind
 
@@ -42,7 +42,6 @@ class Walk:
     ) -> None:
         self._stepper, self._max_step, self._is_known = stepper, max_step, is_known
         self._points, self._headway = [first], deque[float](maxlen=_ATTEMPTS)
-        self._last_way = 0.0
         self._way = min(self._full_step() / 2, length) * first.pace  # of the next step: its length times the pace
         self.cycles = [(_solution(first), first.multipliers)]
         self.bifurcations: list[Located] = []
@@ -69,7 +68,7 @@ class Walk:
         length = min(self._way / origin.pace, full, abs(to_end))
         try:
             solution = stepper.solve(origin, length, end if length == abs(to_end) else None)
-            point, met = self._examined(origin, solution, length, length > _SHORT * full)
+            point, met = self._examined(origin, solution, length > _SHORT * full)
         except StepFailed as failure:
             self._way = length * origin.pace / 2
             self._headway.append(0.0)
@@ -77,16 +76,16 @@ class Walk:
         for located in met:
             if reason := self._meet(located):
                 return reason
-        self._last_way = length * origin.pace
         has_failed = self._headway and not self._headway[-1]  # a longer step would only fail again
-        self._way = self._way if has_failed else max(self._way, _LENGTHENING * self._last_way)
+        self._way = self._way if has_failed else max(self._way, _LENGTHENING * length * origin.pace)
         self._points.append(point)
         self.cycles.append((_solution(point), point.multipliers))
         self._headway.append(length / full)
         if point.parameter == stepper.stop:
             return "it reached the stop"
         if point.parameter == stepper.start:
-            return "it turned round and came back to the start"
+            has_turned = self._points[0].parameter == stepper.start
+            return "it turned round and came back to the start" if has_turned else "it reached the start"
         if self._is_crawling():
             return self._dead_end("only the tiniest steps succeed")
         return natural_end(stepper, self._points)
@@ -94,9 +93,7 @@ class Walk:
     def _is_crawling(self) -> bool:
         return len(self._headway) == _ATTEMPTS and sum(self._headway) < _CRAWL
 
-    def _examined(
-        self, origin: Point, solution: Solution, length: float, can_refine: bool
-    ) -> tuple[Point, list[Located]]:
+    def _examined(self, origin: Point, solution: Solution, can_refine: bool) -> tuple[Point, list[Located]]:
         stepper = self._stepper
         if not 0 <= (solution.parameter - stepper.start) / stepper.span <= 1:
             raise StepFailed("the branch leaves the range")
@@ -104,25 +101,30 @@ class Walk:
             raise StepFailed("the cycle merges with one of a shorter period")
         point = stepper.next_point(origin, solution)
         kinds = kinds_between(origin, point)
-        if can_refine and self._may_hide_more(origin, point, length, kinds):
+        if can_refine and self._may_hide_more(origin, point, kinds):
             raise StepFailed("its multipliers change too fast")
         locator = Locator(stepper, origin, solution)
         return point, sorted(filter(None, map(locator.locate, kinds)), key=lambda located: located.way)
 
-    def _may_hide_more(self, origin: Point, point: Point, length: float, kinds: list[Kind]) -> bool:
+    def _may_hide_more(self, origin: Point, point: Point, kinds: list[Kind]) -> bool:
         if abs(unstable_count(point) - unstable_count(origin)) > sum(_CROSSING[kind] for kind in kinds):
             return True
         if kinds:
-            return False
+            return "torus" in kinds and len(kinds) > 1  # it may be a false one, and is costly to rule out
         before, after = (np.clip(np.abs(p.multipliers), 1 / _NEAR_CIRCLE, _NEAR_CIRCLE) for p in (origin, point))
         if np.abs(np.log(after / before)).max(initial=0) > _MULTIPLIER_STEP:
             return True
-        # A test that was heading for zero and has not got there: the step may have landed on another branch.
+        return self._has_overshot(origin, point)
+
+    def _has_overshot(self, origin: Point, point: Point) -> bool:
+        """Whether a test should have reached zero by now. Past a pitchfork, a step can land on the other branch."""
         earlier = self._points[max(len(self._points) - 2, 0)]
-        onwards = length * origin.pace / (self._last_way or np.inf)
-        values = np.array([[test(p.multipliers) for p in (earlier, origin)] for test in TESTS.values()])
-        then, now = values[(values.prod(axis=1) > 0) & (np.abs(values[:, 0]) < np.log(_NEAR_CIRCLE))].T
-        return bool(np.any((now + onwards * (now - then)) * now < 0))
+        if abs(origin.parameter - earlier.parameter) <= _STALLED * abs(self._stepper.span):
+            return False
+        onwards = (point.parameter - origin.parameter) / (origin.parameter - earlier.parameter)
+        then, now = np.array([[test(p.multipliers) for test in TESTS.values()] for p in (earlier, origin)])
+        is_near = (then * now > 0) & (np.abs(now) < np.log(_NEAR_CIRCLE))
+        return bool(np.any(is_near & ((now + onwards * (now - then)) * now < 0)))
 
     def _meet(self, located: Located) -> str:
         solution = located.solution
@@ -135,18 +137,12 @@ class Walk:
 
     def _end_at_shorter(self, located: Located, times: Array) -> str:
         """The bifurcation gets the shorter cycle, and the branch ends just before it on one of its own."""
-        solution, stepper = located.solution, self._stepper
-        returns, lap = solution.returns, solution.lap
-        starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
-        shorter = returns.along(lap.track, lap.section, [*starts[starts < (1 - _SHORT) * times[-1]], times[-1]])
-        if shorter is None or (found := close(returns, shorter)) is None:
-            return "the cycle merges with one of a shorter period"
         if (beside := located.just_before) is not None and repeats_after(beside.returns, beside.lap) is None:
-            self.cycles.append((beside, stepper.point(beside, located.origin.units).multipliers))
-        kind: Kind = "period_doubling" if round(lap.period / times[-1]) == 2 else "branch_point"
-        solution = evolve(solution, lap=found.lap)
-        self.bifurcations.append(evolve(located, kind=kind, solution=solution, multipliers=found.multipliers))
-        return f"the cycle merges with one of {'half its' if kind == 'period_doubling' else 'a shorter'} period"
+            self.cycles.append((beside, multipliers_of(beside)))
+        if (merger := on_shorter_cycle(self._stepper, located, times[-1])) is not None:
+            self.bifurcations.append(merger)
+        is_halved = round(located.solution.lap.period / times[-1]) == 2
+        return f"the cycle merges with one of {'half its' if is_halved else 'a shorter'} period"
 
     def _dead_end(self, cause: str) -> str:
         last = self._points[-1]

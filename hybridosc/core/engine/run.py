@@ -49,13 +49,20 @@ class Run:
     """One workspace, to be started any number of times. Not for use by two threads at once."""
 
     def __init__(
-        self, system: System, tolerance: float, *, keeps_steps: bool = False, keeps_events: bool = False
+        self,
+        system: System,
+        tolerance: float,
+        *,
+        keeps_steps: bool = False,
+        keeps_events: bool = False,
+        checks_trace: bool = True,
     ) -> None:
         self.system = system
         self._w = w = Workspace()
         self._pointers = Pointers(w.control, lambda: w.state.inputs)
         assemble(w, system, self._pointers, tolerance, keeps_steps)
         resume_sampling(system, w)
+        w.sampler.is_on = w.sampler.is_on and checks_trace
         w.logs.keeps_events = keeps_events or keeps_steps
         if system.program.features:
             w.stepper.check_for_pulses = address_of("check_for_pulses")

@@ -1,0 +1,61 @@
+"""Bifurcation diagrams."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..analysis.cycle.branch import Branch, with_offshoots
+from ..analysis.cycle.heights import extremes, values_at_events
+from ..analysis.cycle.shooting import LimitCycle
+from ..core.arrays import Array
+from ..core.model.automaton import variable_indices
+from ..core.results.result import draw
+from .marks import Axes, axes_or_new, draw_stretches, legend, plain
+
+_MARKERS = {"fold": "oC1", "period_doubling": "sC2", "torus": "DC4", "branch_point": "PC5", "grazing": "^C3"}
+
+
+@draw.register(Branch)
+def _diagram(
+    branch: Branch,
+    ax: "Axes | None",
+    parameter: str = "parameter",
+    variable: str | int | None = None,
+    events: bool = False,
+) -> Axes:
+    """The period; or a variable's range, or its values at the events."""
+    ax, first = axes_or_new(ax), branch.cycles[0]
+    if variable is None and (events or branch.offshoots or first.forcing_period):  # periods say little of these
+        variable, events = int(np.argmax(first.drift == 0)), True
+    heights: Callable[[LimitCycle], Array] = _period
+    label = "period"
+    if variable is not None:
+        (index,) = variable_indices(branch.automaton, [variable])
+        heights, name = (
+            partial(values_at_events if events else extremes, index=index),
+            branch.automaton.variables[index],
+        )
+        label = f"{name} at each event" if events else f"least and greatest {name}"
+    for each in with_offshoots(branch):
+        _draw_curves(ax, each, [heights(cycle) for cycle in each.cycles])
+        for point in each.bifurcations:
+            values, kind = heights(point.cycle), point.kind.replace("_", " ")
+            ax.plot(np.full(len(values), point.parameter), values, _MARKERS[point.kind], markersize=4, label=kind)
+    ax.set(xlabel=plain(parameter), ylabel=plain(label))
+    legend(ax)
+    return ax
+
+
+def _period(cycle: LimitCycle) -> Array:
+    return np.array([cycle.period])
+
+
+def _draw_curves(ax: Axes, branch: Branch, heights: Sequence[Array]) -> None:
+    # A bifurcation point is itself not stable, so a segment goes by either of its ends.
+    is_stable, is_joined = branch.stable[:-1] | branch.stable[1:], np.diff([len(each) for each in heights]) == 0
+    for wanted, style, label in ((is_stable, "-", "stable"), (~is_stable, "--", "unstable")):
+        runs = np.flatnonzero(np.diff(wanted & is_joined, prepend=False, append=False)).reshape(-1, 2)
+        curves = [(branch.parameters[a : b + 1], y) for a, b in runs for y in np.transpose(heights[a : b + 1])]
+        if curves:
+            draw_stretches(ax, curves, linestyle=style, color="C0", linewidth=1 + (style == "-") / 2, label=label)
