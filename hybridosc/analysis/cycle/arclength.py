@@ -10,17 +10,18 @@ from ...core.arrays import EPSILON, TINY, Array
 from ...core.derivatives.products import eigenvalues
 from ...core.errors import HybridOscError, TraceMismatch
 from .laps import CLOSED, Chart, Lap, ReturnMap
-from .outline import LOG_SIZE, outline
+from .outline import LOG_PERIOD, LOG_SIZE, outline
 from .variants import StepFailed, Variants, pattern
 
 _NUDGE = 1e-8  # of the range or the scale, for a one-sided difference: a leg magnifies its curvature ten thousandfold
+_EFFECT, _NUDGE_RANGE = 3e-7, (1e-10, 1e-5)  # once that is known: about the root of a lap's error, in its miss
 _NUDGES = np.array([1, -1, 1e-2, -1e-2])  # times that; the later ones are for near an end
-_FINEST = 1e3  # times the parameter's rounding
+_FINEST = 1e3  # a nudge is so many times the parameter's rounding, and as many times less than what is left of it
 _MOST_ITERATIONS = 25  # of Broyden's method; a step that needs more is better halved
 _ON_BRANCH = CLOSED / 100  # a gap, so that a bifurcation's test is smooth along the branch
 _FINE, _FAIR = 10, 3000  # times the tolerance: the least that a miss can be; and a change not worth one more lap
 _STALLED = 0.5  # of the miss is left after an iteration: it is down to the integrator's noise
-_STRAYS = 0.3  # of the step: a larger correction may be to another branch
+_STRAYS = 0.5  # of the step: a larger correction may be to another branch
 _STRAYS_AT_LEAST = CLOSED / 10  # the origin itself may be so far off the branch
 _NEAR_EVENT, _SHIFT = 0.3, 0.05  # of the stretch that holds the section: when it is moved, and by how much
 _SHRUNK = 0.1  # of the units: a smaller cycle takes its scale down with it, so that it keeps its digits
@@ -67,6 +68,13 @@ class Point:
         return float(np.hypot(np.abs(np.delete(self.rates, LOG_SIZE)).max(), self.tangent[-1]))
 
     @property
+    def nudge(self) -> float:
+        """For differences by the parameter near here. Towards a saddle-node it must stay short of that."""
+        telling = _EFFECT / (np.abs(self.jacobian[:, -1]).max(initial=0) + TINY)
+        left = (abs(self.tangent[-1]) + TINY) / (abs(self.rates[LOG_PERIOD]) + TINY)
+        return float(np.clip(min(telling, left / _FINEST), *_NUDGE_RANGE))
+
+    @property
     def pace_of_starts(self) -> float:
         return float(np.linalg.norm(self.chart.displacements(self.tangent[:-1]) / self.units, axis=1).max())
 
@@ -82,9 +90,7 @@ class Stepper:
 
     def next_point(self, origin: Point, solution: Solution) -> Point:
         """With new legs, and headed away from the origin."""
-        # Where the parameter is about to run out, as towards a saddle-node, a nudge must stay within what is left.
-        nudge = _NUDGE * np.clip(abs(origin.tangent[-1]) / (origin.pace + TINY) * _FINEST, _NUDGES[2], 1)
-        point = self._meshed(solution, origin.units, nudge)
+        point = self._meshed(solution, origin.units, origin.nudge)
         change = outline(solution.lap, point.units) - outline(origin.lap, point.units)
         along = point.rates @ change + point.tangent[-1] * solution.offset[-1]
         return point if along >= 0 else turned(point)
@@ -103,7 +109,7 @@ class Stepper:
     def solve_afresh(self, origin: Point, predicted: Array) -> Solution:
         """With a new Jacobian in each iteration, for where the origin's is singular."""
         return self._corrected(
-            origin, predicted, origin.tangent, lambda at, *_: self.linearised(at, origin.chart)[0], _FINE
+            origin, predicted, origin.tangent, lambda at, *_: self.linearised(at, origin.chart, origin.nudge)[0], _FINE
         )
 
     def at(self, origin: Point, offset: Array, parameter: float | None = None) -> Solution:
@@ -139,7 +145,7 @@ class Stepper:
             raise StepFailed("Newton's method finds no cycle further on")
         return solution
 
-    def linearised(self, solution: Solution, chart: Chart, nudge: float = _NUDGE) -> tuple[Array, Array]:
+    def linearised(self, solution: Solution, chart: Chart, nudge: float) -> tuple[Array, Array]:
         """The Jacobian and the multipliers."""
         if (slopes := solution.returns.slopes(solution.lap, chart)) is None:
             raise StepFailed("the return map has no derivative")
@@ -179,7 +185,7 @@ class Stepper:
         point = self.point(evolve(solution, returns=returns, lap=lap), units, nudge)
         return point if multipliers is None else evolve(point, multipliers=multipliers)
 
-    def point(self, solution: Solution, units: Array, nudge: float = _NUDGE) -> Point:
+    def point(self, solution: Solution, units: Array, nudge: float) -> Point:
         """On the legs that it has, and headed either way."""
         lap, chart = solution.lap, Chart(solution.lap)
         jacobian, multipliers = self.linearised(solution, chart, nudge)
@@ -196,11 +202,16 @@ class Stepper:
 
 
 def _broyden(jacobian: Array, predicted: Array, reach: float) -> Update:
+    """In Schubert's form: a leg's miss corrects the derivatives of that leg alone."""
+
     def update(solution: Solution, change: Array, miss: Array) -> Array:
         if np.linalg.norm(solution.offset - predicted) > reach + _STRAYS_AT_LEAST:
             raise StepFailed("Newton's method finds no cycle further on")
         if np.abs(change).max() > _ON_BRANCH:  # a smaller one tells more of the noise than of the slope
-            np.add(jacobian, np.outer(miss, change) / (change @ change), out=jacobian)
+            legs = len(solution.lap.legs)
+            is_start = np.kron(np.roll(np.eye(legs), 1, axis=0), np.ones(2 * [len(miss) // legs]))
+            changes = np.column_stack([is_start, np.ones(len(miss))]) * change
+            np.add(jacobian, changes * (miss / (np.sum(changes**2, axis=1) + _ON_BRANCH**2))[:, None], out=jacobian)
         return jacobian
 
     return update

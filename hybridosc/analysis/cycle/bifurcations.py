@@ -137,9 +137,16 @@ class Locator:
         """No corrector works at the point itself, so it is interpolated from both sides."""
         stepper, origin = self._stepper, self._origin
 
+        def past_one(way: float) -> float:
+            return _past(1.0, multipliers_of(self._at(way)))
+
+        passes = past_one(0.0) * past_one(self._length) < 0  # at a pitchfork's tip the multiplier only touches 1
+
         @cache
         def test(way: float) -> float:
-            return _rank_test(stepper.linearised(self._at(way), origin.chart)[0], origin.tangent)
+            if passes:
+                return past_one(way)
+            return _rank_test(stepper.linearised(self._at(way), origin.chart, origin.nudge)[0], origin.tangent)
 
         if test(0.0) * test(self._length) > 0:
             raise StepFailed("its direction is lost in rounding")

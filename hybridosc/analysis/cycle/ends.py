@@ -16,6 +16,7 @@ _POINT = 1e-2  # of the cycle's largest size
 _ENDLESS = 100  # times the branch's least period; no canard explosion that can be followed lengthens it so much
 _AT_EQUILIBRIUM = 1e-5  # of the cycle's size; nor does one come so near to an equilibrium
 _STUCK = 1e3  # times `_LEFT` and `_AT_EQUILIBRIUM` will do, once no step succeeds
+_WILDEST = 1e40  # a multiplier: a canard with time scales a hundredfold apart reaches 1e33, and more takes minutes
 _HARMONIC = 0.05  # by which an eigenvalue times the period may differ from 2πi, in a cycle as small as `_POINT`
 
 
@@ -24,7 +25,14 @@ def natural_end(stepper: Stepper, points: Sequence[Point], is_stuck: bool = Fals
     if len(points) < 2:
         return ""
     slack = _STUCK if is_stuck else 1.0
-    return _vanishing(stepper, points, slack) or _endless(stepper, points, slack)
+    return _vanishing(stepper, points, slack) or _endless(stepper, points, slack) or _too_unstable(points)
+
+
+def _too_unstable(points: Sequence[Point]) -> str:
+    before, last = (np.abs(point.multipliers).max(initial=0) for point in points[-2:])
+    if last < max(before, _WILDEST) or abs(points[-1].tangent[-1]) > _LEFT * points[-1].pace:
+        return ""
+    return f"the parameter no longer changes, and the orbit grows ever more unstable; a multiplier is {last:.0e}"
 
 
 def _limit(stepper: Stepper, points: Sequence[Point], entry: int, slack: float) -> float | None:

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import evolve
 
 from ...core.arrays import Array
-from .arclength import Point, Solution, Stepper, turned
+from .arclength import Point, Stepper, turned
 from .bifurcations import Located, Locator, repeats_after
 from .laps import Chart
 from .newton import NEUTRAL, close
@@ -20,7 +20,7 @@ _LEVEL = 1e-2  # of the step: if the parameter differs by less between the two s
 def first_points(stepper: Stepper, located: Located) -> list[tuple[Point, float]]:
     """With the length of the step to each. A pitchfork's two halves are mirror images, and only one is given."""
     if located.is_merger:
-        ends = _to_both_sides(stepper, located.solution, located.origin.units)
+        ends = _to_both_sides(stepper, located)
         return [
             (point, _ALONG)
             for point in sorted(ends, key=lambda point: (point.parameter - stepper.start) / stepper.span)
@@ -29,7 +29,7 @@ def first_points(stepper: Stepper, located: Located) -> list[tuple[Point, float]
     plane = np.linalg.svd(origin.jacobian)[2][-2:]
     within = plane @ along
     across = np.array([-within[1], within[0]]) @ plane / np.linalg.norm(within)
-    origin = evolve(origin, tangent=across)
+    origin = evolve(origin, tangent=across, rates=0 * origin.rates)
     for length in _FIRST_STEPS:
         try:
             signs = (1,) if located.kind == "period_doubling" else (1, -1)
@@ -60,16 +60,16 @@ def on_shorter_cycle(stepper: Stepper, located: Located, period: float) -> Locat
     if round(lap.period / period) != 2:
         return merger
     try:  # on its branch the point is a regular one, and is located far better
-        before = turned(_to_both_sides(stepper, merger.solution, located.origin.units)[0])
+        before = turned(_to_both_sides(stepper, merger)[0])
         exact = Locator(stepper, before, stepper.solve(before, 2 * _ALONG)).locate("period_doubling")
     except StepFailed:
         exact = None
     return evolve(exact or merger, kind="period_doubling", is_merger=True)
 
 
-def _to_both_sides(stepper: Stepper, solution: Solution, units: Array) -> list[Point]:
+def _to_both_sides(stepper: Stepper, located: Located) -> list[Point]:
     """Each headed away from it."""
-    point = stepper.point(solution, units)
+    point = stepper.point(located.solution, located.origin.units, located.origin.nudge)
     return [stepper.next_point(each, stepper.solve(each, _ALONG)) for each in (point, turned(point))]
 
 
@@ -82,4 +82,4 @@ def _singular_point(stepper: Stepper, located: Located) -> tuple[Point, Array]:
             raise StepFailed("the orbit does not close when it is taken twice")
         lap, displacements = doubled, np.tile(displacements, (2, 1))
     along = np.append(Chart(lap).coordinates(displacements), located.direction[-1])
-    return stepper.point(evolve(solution, lap=lap), origin.units), along
+    return stepper.point(evolve(solution, lap=lap), origin.units, origin.nudge), along

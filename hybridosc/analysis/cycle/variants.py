@@ -31,6 +31,7 @@ class Variants:
     ) -> None:
         self._make_model, self._first, self._forcing_period = make_model, first, forcing_period
         self._is_timing_fixed: bool | None = None  # until it has been read at a second value
+        self._latest: tuple[float, ReturnMap] | None = None
         # Conserved sums keep the start's values, and follow them if the parameter changes the model's own start.
         start, section = first.system.start.x, lap.section
         sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
@@ -39,8 +40,10 @@ class Variants:
 
     def lap(self, parameter: float, like: Lap, displacements: Array) -> tuple[ReturnMap, Lap]:
         """With the same sections, and its legs' starts further on by so much."""
-        system = self._system(parameter, like, reads_timing=not self._is_timing_fixed)
-        returns = ReturnMap(system, self._first.tolerance, checks_trace=False)
+        if self._latest is None or self._latest[0] != parameter:
+            system = self._system(parameter, like, reads_timing=not self._is_timing_fixed)
+            self._latest = parameter, ReturnMap(system, self._first.tolerance, checks_trace=False)
+        _, returns = self._latest
         lap = returns.moved(like, displacements)
         if lap is not None and (section := lap.section).symmetry:
             if not (symmetry := symmetry_along(returns.system, lap)).is_like(section.symmetry):
@@ -70,7 +73,7 @@ class Variants:
 
     def _system(self, parameter: float, lap: Lap, reads_timing: bool) -> System:
         try:
-            automaton, first = require_automaton(self._make_model(parameter)), self._first.system
+            automaton, first = require_automaton(self._make_model(float(parameter))), self._first.system
             start = first.state(lap.section.mode, lap.section.point)
             system = System(automaton, first.engine, start, untraced_because=first.untraced_because)
             timing = read_timing(system, self._forcing_period) if reads_timing else first.timing

@@ -37,6 +37,7 @@ class Headway:
         self._last_time, self.next_look = now, self._w.control.steps + self._interval
         self.is_chattering = self._is_held_by_a_jump(lapse)
 
+    @np.errstate(all="ignore")
     def _is_held_by_a_jump(self, lapse: float) -> bool:
         """Whether it crawls, and a rate turns round a few steps ahead, by as much as ten times further on."""
         state, h = self._w.state, self._w.stepper.h_taken
