@@ -199,6 +199,14 @@ class Run:
         events = self.events()
         return Track.from_rows(np.concatenate([self._w.logs.steps[:0], *self._step_rows]), self.system.size, events)
 
+    def take_track(self) -> Track | None:
+        """The track since it was last taken, which the run then forgets; None while that has no step."""
+        if not self._w.logs.total_steps:
+            return None
+        track = self.track()
+        self._step_rows, self._event_rows, self._w.logs.total_steps = [], [], 0
+        return track
+
     @property
     def t(self) -> float:
         return self._w.clock.t
