@@ -60,10 +60,13 @@ class SlipScaling(Analysis):
 
     Each side with slope β adds 1/|β| to a logarithmic law. Each side with no slope and curvature κ adds
     π/√(2|κ|) to an inverse square root, which then outgrows any logarithm.
+
+    It has no settings. Its subject is a phase equation, or a result that has one as its `coupling`, such as an
+    optimal waveform or a tongue.
     """
 
     def run(self, subject: Any) -> SlipLaws:
-        if not isinstance(subject, PhaseEquation):
+        if not isinstance(subject := getattr(subject, "coupling", subject), PhaseEquation):
             raise SettingError(
                 f"SlipScaling needs a forcing's PhaseCoupling, not {type(subject).__name__}: "
                 "use Averaging(forcing) | SlipScaling()"

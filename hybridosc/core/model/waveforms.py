@@ -93,9 +93,18 @@ class Windows(Tabulated):
 class Sampled(Tabulated):
     """A forcing through `values`, of shape (samples, N), joined by straight lines or held constant.
 
-    `times` start at 0 and rise; by default they are evenly spread over the period. The last sample is
-    joined to the first one of the next period. With `period=None` the signal is played once, at the given
-    times, and the last value then stays.
+    Parameters
+    ----------
+    values
+        A row for each sample, or a flat list if the model has one variable.
+    times
+        From 0 on, and never falling; by default evenly spread over the period. A time that is given twice is a
+        jump, with the side before it first, as in a saved result. The last sample is joined to the first one of the
+        next period, unless it lies on the period's end.
+    period
+        With None the signal is played once, at the given times, and the last value then stays.
+    interpolation
+        "linear" or "hold".
     """
 
     def __init__(
@@ -114,14 +123,14 @@ class Sampled(Tabulated):
         end = 2 * starts[-1] + 1 if period is None else positive("period", period)
         if len(starts) != len(samples):
             raise SettingError(f"there are {len(starts)} times for {len(samples)} samples")
-        if starts[0] != 0 or np.any(np.diff(starts) <= 0) or starts[-1] > end:
-            raise SettingError("times must start at 0, rise strictly and stay within the period")
+        if starts[0] != 0 or np.any(np.diff(starts) < 0) or starts[-1] > end:
+            raise SettingError("times must start at 0, never fall, and stay within the period")
         following = np.vstack([samples[1:], samples[-1 if period is None else 0]])
         if interpolation == "hold":
             following = samples
         lines = np.stack([following + samples, following - samples], axis=1) / 2
-        edges = np.unique([*starts, end])
-        super().__init__(Curve.between(edges, lines[: len(edges) - 1]), period)
+        edges = np.append(starts, end)
+        super().__init__(Curve.between(np.unique(edges), lines[np.diff(edges) > 0]), period)
         self.values = read_only(samples)
 
     def __repr__(self) -> str:
