@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hybridosc as ho
+from hybridosc.analysis.response.asymptotic import PhaseMeter
 from oscillators import TAU, apart, circle, glued_phase, model
 
 
@@ -39,3 +40,26 @@ def test_a_slice_and_points_outside_the_basin():
 def test_mistakes_are_refused(glued, settings):
     with pytest.raises(ho.SettingError):
         ho.Isochrons(**settings).run(glued)
+
+
+def steps_to_give_up(automaton, state):
+    meter = PhaseMeter.of(ho.Shooting().run(automaton), tolerance=1e-10)
+    run = meter.new_run()
+    assert np.isnan(meter.measure(run, meter.system.mode_index(state.mode), state.x))
+    return run.steps
+
+
+def test_a_state_that_runs_into_a_pole_is_soon_given_up():
+    # The friction law has its pole at v = 0.2 + 1/3.
+    assert steps_to_give_up(ho.load_model("stick_slip"), ho.State("slip", [0.0, 0.4])) <= 2000
+
+
+def test_a_state_on_another_cycle_is_soon_given_up_and_a_slow_one_is_not():
+    def flow(x):  # r = 1 attracts by 1% a turn, and r = 3 at once
+        square = x[0] ** 2 + x[1] ** 2
+        growth = (1 - square) * (4 - square) * (9 - square) / 24 * np.where(square < 4, 0.005, 1)
+        return [growth * x[0] - TAU * x[1], growth * x[1] + TAU * x[0]]
+
+    rings = model(flow, [1, 0])
+    assert steps_to_give_up(rings, ho.State("m", [2.5, 0])) <= 2000  # to wait for it would take 100,000
+    assert ho.asymptotic_phase(rings, ho.State("m", [0, 1.99])) == pytest.approx(0.25, abs=1e-6)

@@ -19,10 +19,15 @@ from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from ..cycle.planes import in_plane
 from ..cycle.shooting import LimitCycle, orbit_of
+from .basin import Patience, arrives
 from .eligible import free_cycle, require_stable
 
 # Two kicks, in units of a kick's size: either side of the cycle if there is room, else both on one side.
 STENCILS = ((-1, 1), (1, 2), (-1, -2))
+_PERIODS, _RELAXATIONS = 200, 100  # a state is waited for so many periods, and so many of the cycle's relaxation times
+_STEPS, _SPARE_STEPS = 20, 5000  # that it may take for each period: times the cycle's, and more where they are cheap
+_REPEATS = 30  # times the tolerance: the error of a few turns
+_ARRIVED = 300  # times the tolerance: as near to the cycle as a run is sure to come
 
 
 @frozen(eq=False)
@@ -45,7 +50,10 @@ class PhaseMeter:
     slope: Array
 
     @classmethod
-    def of(cls, cycle: LimitCycle, radius: float = 1e-5, tolerance: float = 1e-11) -> "PhaseMeter":
+    def of(
+        cls, cycle: LimitCycle, radius: float = 1e-5, tolerance: float = 1e-11, needs_slope: bool = True
+    ) -> "PhaseMeter":
+        """Unless it `needs_slope`, a phase that has none is read once next to no way is left."""
         orbit = orbit_of(cycle)
         require_stable(cycle, orbit.contraction)
         e_folding = -1 / math.log(max(orbit.contraction, 1e-300))
@@ -57,13 +65,17 @@ class PhaseMeter:
             drift=cycle.drift,
             tolerance=tolerance,
             radius=min(radius, orbit.separation / 4),
-            patience=200 + 100 * e_folding,
+            patience=_PERIODS + _RELAXATIONS * e_folding,
             steps_per_period=len(orbit.track.curve),
             slope=np.zeros(len(orbit.scale)),
         )
-        return evolve(
-            meter, slope=meter._measure_slope(min(math.ceil(14 * e_folding), 50), min(0.1, orbit.separation / 2))
-        )
+        try:
+            slope = meter._measure_slope(min(math.ceil(14 * e_folding), 50), min(0.1, orbit.separation / 2))
+        except AccuracyError:
+            if needs_slope:
+                raise
+            return evolve(meter, radius=min(meter.radius, _ARRIVED * tolerance))
+        return evolve(meter, slope=slope)
 
     def _measure_slope(self, turns: int, radius: float) -> Array:
         """What is left of a kick after these turns is a new kick, so the later shifts are a geometric series."""
@@ -101,6 +113,10 @@ class PhaseMeter:
     def _measure(self, run: Run, mode: int, x: Array, latches: Array | None, radius: float, turns: int) -> float:
         section, behind = self.section, self.section.symmetry.shortfall(x - self.section.point)
         periods = self.patience + turns + 2 * np.max(behind / np.where(self.drift, np.abs(self.drift), np.inf))
+        steps = periods * (_STEPS * self.steps_per_period + _SPARE_STEPS * run.system.is_traced)
+        # A state that still approaches this cycle, however slowly, must not pass for one that has settled elsewhere.
+        repeat = min(_REPEATS * self.tolerance, radius / self.patience)
+        patience = Patience(self.period, periods, steps, repeat, self.tolerance)
         run.start(
             mode,
             section.symmetry.home(x, section.point) if latches is None else x,
@@ -109,9 +125,8 @@ class PhaseMeter:
             latches=latches,
         )
         try:
-            most_steps = periods * (20 * self.steps_per_period + 5000 * run.system.is_traced)
             while True:
-                if not run.to_section(periods * self.period, radius=radius, hits=turns, most_steps=most_steps):
+                if not arrives(run, section, radius, turns, patience):
                     return math.nan
                 if np.all(section.symmetry.shortfall(run.x - section.point) <= radius * section.scale):
                     break
@@ -174,7 +189,7 @@ def asymptotic_phase(
         return phases
     if math.isnan(phases[0]):
         raise NoCycleError(
-            f"the state {meter.system.where(modes[0], x[0])} is outside the cycle's basin: it did not come to the "
-            f"cycle within {meter.patience:.0f} periods."
+            f"the state {meter.system.where(modes[0], x[0])} is outside the cycle's basin: it broke down, settled "
+            f"elsewhere, or did not come to the cycle within {meter.patience:.0f} periods."
         )
     return float(phases[0])

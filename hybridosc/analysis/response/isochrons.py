@@ -61,10 +61,22 @@ class IsochronMap(Result):
 
 @frozen(eq=False)
 class Isochrons(Analysis):
-    """Follows every point of a grid to the cycle, in each of `modes` (by default all).
+    """Follows every point of a grid to the cycle, in each mode, and gives its asymptotic phase.
 
-    The grid has `points` a side, in two `variables`, over `ranges` ((low, high) for each; by default around
-    the cycle). Other variables are held at their values in `through`, by default the cycle at phase 0.
+    Parameters
+    ----------
+    variables
+        The two that span the grid, by name or index.
+    ranges
+        ((low, high), (low, high)) of those two. By default the grid lies around the cycle.
+    points
+        Along each side.
+    through
+        A value for each variable, at which those off the grid start. By default the cycle's at phase 0.
+    modes
+        The names of those to start in. By default all.
+    executor
+        Takes a share of the points. By default the cores of this machine do.
     """
 
     variables: Sequence[str | int] = (0, 1)
