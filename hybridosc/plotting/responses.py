@@ -28,7 +28,8 @@ from .marks import (
 def _response(prc: PhaseResponse, ax: "Axes | None", variables: Variables = None, **style: Any) -> Axes:
     """Lines for the adjoint and circles for kicks, in the same colours, so that the two overlay."""
     ax, stretches, is_direct = axes_or_new(ax), prc.stretches(), isinstance(prc, DirectResponse)
-    labels = {index: f"Z_{plain(prc.automaton.variables[index])}" for index in chosen(prc.automaton, variables)}
+    known = [k for k in chosen(prc.automaton, variables) if any(np.isfinite(z[:, k]).any() for _, z in stretches)]
+    labels = {index: f"Z_{plain(prc.automaton.variables[index])}" for index in known}
     for index, label in labels.items():
         one = [(phases, z[:, index]) for phases, z in stretches]
         circles = {

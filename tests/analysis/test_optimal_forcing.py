@@ -60,3 +60,19 @@ def test_where_z_jumps_the_fastest_locking_needs_a_limit_and_grows_without_it(gl
 def test_mistakes_are_refused(glued, settings):
     with pytest.raises(ho.SettingError):
         ho.OptimalForcing(**settings).run(glued)
+
+
+def test_an_optimal_waveform_goes_on_to_its_slip_laws(neuron):
+    # Γ is the autocorrelation of Z, whose slope at its top is the square of Z's jump over 2T, by the norm of Z.
+    period, laws = np.log(8.5), (ho.OptimalForcing("lower_edge") | ho.SlipScaling()).run(neuron)
+    norm = np.sqrt((25 - 1 / 1.7**2) / (2 * period))
+    slope = (5 - 1 / 1.7) ** 2 / (2 * period * norm)
+    assert laws.lower.law == "logarithmic"
+    assert (laws.lower.detuning, laws.lower.coefficient) == pytest.approx((-norm, 2 / slope))
+
+
+def test_a_saved_waveform_is_a_forcing_again(glued, tmp_path):
+    ho.OptimalForcing("range", ["x"]).run(glued).save(tmp_path / "best.json")
+    times, *columns = ho.read_result(tmp_path / "best.json")["columns"]
+    again = ho.Sampled(np.column_stack(columns), times)
+    assert np.ptp(ho.Averaging(again).run(glued).locking_range) == pytest.approx(0.47779874, rel=1e-4)

@@ -17,6 +17,8 @@ def test_windows_overlap_and_reach_over_the_wrap():
 def test_samples_are_joined_or_held():
     assert values(ho.Sampled([0, 1, 3, 1], period=2.0), [0.25, 0.75, 1.75]) == pytest.approx([0.5, 2, 0.5])
     assert values(ho.Sampled([0, 1], times=[0, 0.2], interpolation="hold"), [0.1, 0.3, 0.99]) == [0, 1, 1]
+    jumping = ho.Sampled([0, 1, 5, 3], times=[0, 0.5, 0.5, 1])
+    assert values(jumping, [0.25, 0.5, 0.75]) == pytest.approx([0.5, 5, 4])
 
 
 def test_scaling_to_a_mean_square():

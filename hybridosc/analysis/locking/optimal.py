@@ -21,7 +21,8 @@ from ...core.periodic import PeriodicCurve, distinct_phases
 from ...core.results.path import stretch_table
 from ...core.results.result import Result
 from ..base import Analysis, must_be, require_small, settings_of
-from ..response.phase_response import PhaseResponse, curve_of
+from ..cycle.shooting import LimitCycle
+from ..response.phase_response import PhaseResponse, curve_of, require_known
 from .averaging import Averaging, PhaseCoupling, function_of
 from .correlation import smooth_mesh
 
@@ -36,6 +37,14 @@ class OptimalWaveform(Result, Tabulated):
     breakpoints: tuple[float, ...]
     achieved: float
     coupling: PhaseCoupling
+
+    @property
+    def prc(self) -> PhaseResponse:
+        return self.coupling.prc
+
+    @property
+    def cycle(self) -> LimitCycle:
+        return self.coupling.cycle
 
     def stretches(self) -> list[tuple[Array, Array]]:
         """(times, p) for each stretch between jumps, both ends included."""
@@ -58,14 +67,25 @@ class OptimalWaveform(Result, Tabulated):
 
 @frozen
 class OptimalForcing(Analysis):
-    """At a given `mean_square`, on the chosen `variables` (by default all), the waveform that gives:
+    """The waveform of a given power that locks best, one to one.
 
-    - "range": the widest locking range;
-    - "lower_edge", "upper_edge": the farthest reach of that edge;
-    - "speed": the fastest locking at the phase difference `phase`, at the given `detuning`.
-
-    Where Z jumps, "speed" has no bounded optimum, and needs a `bandwidth` (the highest harmonic) or a
-    `pulse_width` (a fraction of the period, over which the slope of Γ is then taken).
+    Parameters
+    ----------
+    objective
+        "range" for the widest locking range; "lower_edge" or "upper_edge" for the farthest reach of that edge;
+        "speed" for the fastest locking. Where Z jumps, "speed" needs a `bandwidth` or a `pulse_width`.
+    variables
+        Those that may be driven, by name or index. By default all.
+    mean_square
+        The mean of |p|² over a period.
+    phase
+        The phase difference at which "speed" locks. It shifts the other waveforms in time.
+    detuning
+        That at which "speed" locks.
+    bandwidth
+        The highest harmonic that the waveform may have.
+    pulse_width
+        For "speed": the share of the period over which the slope of Γ is taken.
     """
 
     objective: Objective = "range"
@@ -126,6 +146,7 @@ class OptimalForcing(Analysis):
         chosen = np.isin(
             np.arange(size), range(size) if self.variables is None else variable_indices(prc.automaton, self.variables)
         )
+        require_known(prc, chosen)
         z = PeriodicCurve(
             Curve(whole.curve.starts, whole.curve.widths, whole.curve.coefficients * chosen), whole.period, whole.breaks
         )

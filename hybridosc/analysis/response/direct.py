@@ -2,35 +2,43 @@
 
 import itertools
 import numbers
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, Side, counting, finite_array, positive, read_only
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.derivatives.saltation import require_any_order, require_no_corner
+from ...core.errors import AccuracyError, SettingError
+from ...core.model.automaton import variable_indices
 from ...core.periodic import PeriodicCurve
 from ..base import Analysis, must_be, require_small, settings_of
-from ..cycle.shooting import orbit_of
+from ..cycle.shooting import LimitCycle, orbit_of
 from .eligible import free_cycle
 from .held import warn_of_kept_pushes
-from .kicks import Kicker
+from .kicks import Kicker, Measured
 from .phase_response import PhaseResponse
 
 _LIMIT = 1e-3
+_MOST_LISTED = 3  # of the failures, in a summary
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
 class DirectResponse(PhaseResponse):
-    """`values` are Z at `phases`. The first call at any other phase kicks further, until Z is resolved."""
+    """`values` are Z at `phases`. The first call at any other phase kicks further, until Z is resolved.
+
+    Z is NaN for a variable that was not kicked, and where `failures` gives the reason, by (phase, variable).
+    """
 
     phases: Array
     values: Array
+    failures: dict[tuple[float, str], str]
     _before_switches: Array
     _after_switches: Array
 
@@ -41,23 +49,45 @@ class DirectResponse(PhaseResponse):
         return super().__call__(theta, side)
 
     def _curve(self) -> PeriodicCurve:
-        return self._resolved
+        return self._resolved[0]
+
+    def _unknown(self) -> dict[int, str]:
+        return self._resolved[1]
 
     @cached_property
-    def _resolved(self) -> PeriodicCurve:
-        cycle, kicker = self.cycle, Kicker.of(self.cycle, self.settings["kick"])
+    def _resolved(self) -> tuple[PeriodicCurve, dict[int, str]]:
+        """A curve can have no hole, so a variable that loses a kick is left out of it."""
+        asked = _asked(self.cycle, self.settings["variables"])
+        kicker = Kicker.of(self.cycle, self.settings["kick"], asked)
+        unknown = {k: "it was not among DirectPRC's variables" for k in range(len(kicker.sizes)) if k not in asked}
+        while True:
+            try:
+                return self._fitted(evolve(kicker, variables=[k for k in asked if k not in unknown])), unknown
+            except _LostKick as lost:
+                variable, unknown[variable] = lost.args
+                if len(unknown) == len(kicker.sizes):
+                    raise AccuracyError(unknown[variable]) from None
+
+    def _fitted(self, kicker: Kicker) -> PeriodicCurve:
+        def kicked(phases: Array) -> Array:
+            measured = kicker.measure(phases, "after", None)
+            for (_, variable), reason in measured.failures.items():
+                raise _LostKick(variable, reason)
+            return np.nan_to_num(measured.values)
+
         # A component of Z that is all but zero need not be resolved for its own sake.
-        floor = 1e-2 * np.abs(self.values * kicker.sizes).max() / kicker.sizes
+        floor = 1e-2 * np.nanmax(np.abs(self.values * kicker.sizes)) / kicker.sizes
+        switches = self.cycle.switch_phases
         curve, error = PeriodicCurve.fitted(
-            lambda phases: kicker.measure(phases, "after", None)[0],
-            cycle.period,
-            cycle.switch_phases,
-            1e-5,
-            most_pieces=len(cycle.switch_phases) + 100,
-            scale=floor,
+            kicked, self.cycle.period, switches, 1e-5, most_pieces=len(switches) + 100, scale=floor
         )
         require_small({"interpolation": error}, _LIMIT, "Z has more detail than kicks can resolve; use AdjointPRC.")
         return curve
+
+    def headline(self) -> str:
+        lost = [f"Z_{name} is lost at phase {phase:.9g}: {why}" for (phase, name), why in self.failures.items()]
+        more = [f"and {len(lost) - _MOST_LISTED} more are lost"] * (len(lost) > _MOST_LISTED)
+        return "\n".join([super().headline(), *lost[:_MOST_LISTED], *more])
 
     def stretches(self) -> list[tuple[Array, Array]]:
         """The measured points, between switches and on both sides of each."""
@@ -78,7 +108,23 @@ class DirectResponse(PhaseResponse):
         return stretches
 
     def data(self) -> dict[str, Any]:
-        return super().data() | {"phases": self.phases, "values": self.values}
+        data = super().data() | {"phases": self.phases, "values": self.values}
+        if self.failures:
+            data["failed_phases"], data["failed_variables"] = zip(*self.failures, strict=True)
+            data["failures"] = list(self.failures.values())
+        return data
+
+
+class _LostKick(Exception):
+    """Has the variable and the reason."""
+
+
+def _asked(cycle: LimitCycle, variables: Sequence[str | int] | None) -> list[int]:
+    if variables is None:
+        return list(range(len(cycle.automaton.variables)))
+    if not (indices := sorted(set(variable_indices(cycle.automaton, variables)))):
+        raise SettingError("variables must name at least one variable to kick")
+    return indices
 
 
 def count_or_phases(phases: Any) -> int | Array:
@@ -93,11 +139,23 @@ def spread_over(phases: int | Array, period: float) -> Array:
 class DirectPRC(Analysis):
     """Kicks each variable and measures the asymptotic shift in phase (the paper's appendix H).
 
-    `phases` is a count, evenly spread, or an array. `kick` is relative to each variable's swing. No
-    derivative goes into the values, so this and `AdjointPRC` check each other.
+    No derivative goes into the values, so this and `AdjointPRC` check each other. A kick that cannot be made linear
+    loses its own entry, which is then NaN and among the result's `failures`. If all are lost, that is an error.
+
+    Parameters
+    ----------
+    phases
+        A count, evenly spread over the period, or an array. Both sides of each switch are measured too.
+    variables
+        Those to kick, by name or index; by default all. Z keeps a column for each variable, with NaN for the others.
+    kick
+        The size to try first, relative to each variable's swing.
+    executor
+        Takes a share of the phases. By default the cores of this machine do.
     """
 
     phases: int | Array = field(default=32, converter=count_or_phases)
+    variables: Sequence[str | int] | None = field(default=None, kw_only=True)
     kick: float = field(default=1e-5, kw_only=True, validator=must_be(positive))
     executor: Executor | None = field(default=None, kw_only=True)
 
@@ -110,23 +168,41 @@ class DirectPRC(Analysis):
         require_any_order(derivatives, orbit.track)
         require_no_corner(derivatives, orbit.track, orbit.symmetry.holding)
 
-        kicker = Kicker.of(cycle, self.kick)
-        values, rates = kicker.measure(np.append(phases, cycle.switch_phases), "after", self.executor)
-        before, _ = kicker.measure(cycle.switch_phases, "before", self.executor)
-        # Each component of Z is as good as its largest value allows, and F can magnify that.
-        allowance = np.fmax(1, np.abs(rates) @ np.fmax(np.abs(values).max(axis=0), 1e-2 * cycle.period / orbit.scale))
-        drift = float(np.nanmax(np.abs(np.sum(values * rates, axis=1) - 1) / allowance))
-        require_small({"normalisation (Z·F = 1)": drift}, _LIMIT, "Try another size of kick.")
-        after = values[len(phases) :]
-        warn_of_kept_pushes(derivatives, orbit, after)
+        kicker, switches = Kicker.of(cycle, self.kick, _asked(cycle, self.variables)), cycle.switch_phases
+        after = kicker.measure(everywhere := np.append(phases, switches), "after", self.executor)
+        values, after_switches = np.split(after.values, [len(phases)])
+        if np.isnan(values).all():
+            raise AccuracyError(next(iter(after.failures.values())))
+        before = kicker.measure(switches, "before", self.executor)
+        residuals = _normalisation(after, cycle) or {"phase on the cycle": kicker.meter.error_on(cycle)}
+        require_small(residuals, _LIMIT, "Z·F should be 1. Try another size of kick.")
+        warn_of_kept_pushes(derivatives, orbit, np.nan_to_num(after_switches))
         return DirectResponse(
             automaton=cycle.automaton,
             cycle=cycle,
             phases=phases,
-            values=read_only(values[: len(phases)]),
-            after_switches=after,
-            before_switches=before,
+            values=read_only(values),
+            failures={
+                (float(places[row]), cycle.automaton.variables[variable]): reason
+                for places, measured in ((switches, before), (everywhere, after))
+                for (row, variable), reason in measured.failures.items()
+            },
+            after_switches=after_switches,
+            before_switches=before.values,
             engine=cycle.engine,
             settings=settings_of(self),
-            residuals={"normalisation": drift},
+            residuals=residuals,
         )
+
+
+def _normalisation(measured: Measured, cycle: LimitCycle) -> dict[str, float]:
+    """How far Z·F is from 1, at the phases where Z is known for all that moves. There may be none."""
+    is_whole = np.all(np.isfinite(measured.values) | (measured.rates == 0), axis=1)
+    is_whole &= np.isfinite(measured.rates).all(axis=1)
+    if not is_whole.any():
+        return {}
+    values, rates = np.nan_to_num(measured.values), measured.rates
+    # Each component of Z is as good as its largest value allows, and F can magnify that.
+    sizes = np.fmax(np.abs(values).max(axis=0), 1e-2 * cycle.period / orbit_of(cycle).scale)
+    drifts = np.abs(np.sum(values * rates, axis=1) - 1) / np.fmax(1, np.abs(rates) @ sizes)
+    return {"normalisation": float(drifts[is_whole].max())}

@@ -11,27 +11,38 @@ from ...core.arrays import Array, Side, wrap_signed
 from ...core.derivatives.along import rates_along, rows_along
 from ...core.engine.ensemble import map_members
 from ...core.engine.run import Run
-from ...core.errors import AccuracyError
 from ..cycle.orbit import Orbit
 from ..cycle.shooting import LimitCycle, orbit_of
 from .asymptotic import STENCILS, PhaseMeter, is_linear, slope_at_zero
 
 _CLEARANCE = 1e-7  # of a step: a state exactly on a guard would not fire it
 _TANGENT = _CLEARANCE / 100  # of a level at the middle of the step; a crossing has gone further than this
+_CORNER_SIZES, _STEADY = 3, 1.5  # from one size to the next, a smooth bend falls tenfold, and noise grows as much
+
+
+@frozen(eq=False)
+class Measured:
+    """Z and F at some phases. Z is NaN where it was not asked for, and where `failures` says why, by (row, column)."""
+
+    values: Array
+    rates: Array
+    failures: dict[tuple[int, int], str]
 
 
 @frozen(eq=False)
 class Kicker:
-    """`sizes` are the kicks to try first. A kick shrinks until the shift in phase is linear in it."""
+    """Kicks the `variables`, first by their `sizes`. A kick shrinks until the shift in phase is linear in it."""
 
     meter: PhaseMeter
     orbit: Orbit
     sizes: Array
+    variables: list[int]
 
     @classmethod
-    def of(cls, cycle: LimitCycle, kick: float) -> "Kicker":
+    def of(cls, cycle: LimitCycle, kick: float, variables: list[int]) -> "Kicker":
         orbit = orbit_of(cycle)
-        kicker = cls(PhaseMeter.of(cycle, 100 * kick, max(orbit.tolerance, 1e-12)), orbit, kick * orbit.scale)
+        meter = PhaseMeter.of(cycle, 100 * kick, max(orbit.tolerance, 1e-12), needs_slope=False)
+        kicker = cls(meter, orbit, kick * orbit.scale, variables)
         return evolve(kicker, sizes=kicker._audible_sizes())
 
     def _audible_sizes(self) -> Array:
@@ -48,48 +59,55 @@ class Kicker:
             )
             return all(abs(wrap_signed(shift, meter.period)) < 1e-6 * meter.period for shift in shifts)
 
-        for variable, direction in enumerate(self.orbit.symmetry.holding):
-            size = 30 * sizes[variable]
+        for variable in self.variables:
+            size, direction = 30 * sizes[variable], self.orbit.symmetry.holding[variable]
             while size < 1e9 * self.sizes[variable] and is_silent(size * direction):
                 sizes[variable] = size = 30 * size
         return sizes
 
-    def measure(self, phases: Array, side: Side, executor: Executor | None) -> tuple[Array, Array]:
-        """Z and F at the phases."""
+    def measure(self, phases: Array, side: Side, executor: Executor | None) -> Measured:
         step, fraction = self.orbit.curve.locate(phases, side)
         fraction = np.clip(fraction, _CLEARANCE, 1 - _CLEARANCE)
         places, system = np.column_stack([step, fraction]), self.meter.system
-        values = np.reshape(
-            map_members(partial(_measure_batch, self), places, system, executor, "kicking"), (-1, system.size)
-        )
-        return values, rates_along(system, self.orbit.track, step, fraction)
+        values, failures = np.full((len(places), system.size), np.nan), {}
+        for row, outcomes in enumerate(map_members(partial(_measure_batch, self), places, system, executor, "kicking")):
+            for variable, outcome in zip(self.variables, outcomes, strict=True):
+                if isinstance(outcome, str):
+                    failures[row, variable] = outcome
+                else:
+                    values[row, variable] = outcome
+        return Measured(values, rates_along(system, self.orbit.track, step, fraction), failures)
 
-    def at(self, run: Run, step: int, fraction: float) -> list[float]:
+    def at(self, run: Run, step: int, fraction: float) -> list[float | str]:
+        """For each of the variables, its component of Z, or why there is none."""
         mode, (row,) = (
             int(self.orbit.track.modes[step]),
             rows_along(self.meter.system, self.orbit.track, step, fraction),
         )
         n, period = len(self.sizes), self.meter.period
         measure = partial(self.meter.measure, run, mode, latches=self.orbit.track.latches[step])
-        unkicked = measure(row[:n])
+        unkicked, where = measure(row[:n]), self.meter.system.where(mode, row)
         (inside,) = rows_along(self.meter.system, self.orbit.track, step, 0.5)
 
-        def slope(variable: int) -> float:
-            size, least = 10 * self.sizes[variable], 1e-11 * self.orbit.scale[variable]
+        def slope(variable: int) -> float | str:
+            lost = (
+                f"no kick to {self.meter.system.automaton.variables[variable]} gives a shift in phase "
+                f"that is linear in it, {where}. The phase may have no slope."
+            )
+            size, least, bends = 10 * self.sizes[variable], 1e-11 * self.orbit.scale[variable], []
             while (size := size / 10) > least:
                 for kicks in self._clear_kicks(mode, row, inside, variable, size):
                     phases = [measure(row[:n] + kick * self.orbit.symmetry.holding[variable]) for kick in kicks]
                     shifts = wrap_signed(np.array(phases) - unkicked, period)
+                    if not np.isfinite(shifts).all():  # one side never came back, as off a sliding mode
+                        continue
+                    bends.append(np.ptp(shifts / kicks))
                     if is_linear(kicks, shifts, period):
-                        return slope_at_zero(kicks, shifts)
-                    if np.isfinite(shifts).all():  # else one side never came back, as off a sliding mode
-                        break
-            raise AccuracyError(
-                f"no kick to {self.meter.system.automaton.variables[variable]} gives a shift in phase "
-                f"that is linear in it, {self.meter.system.where(mode, row)}. The phase may have no slope."
-            )
+                        return lost if _is_corner(bends) else slope_at_zero(kicks, shifts)
+                    break
+            return lost
 
-        return [slope(variable) for variable in range(n)]
+        return [slope(variable) for variable in self.variables]
 
     def _clear_kicks(self, mode: int, row: Array, inside: Array, variable: int, size: float) -> Iterator[Array]:
         """The pairs of kicks that take the state across no guard or switch. `inside` is the middle of its step."""
@@ -108,6 +126,12 @@ class Kicker:
                 yield kicks
 
 
-def _measure_batch(kicker: Kicker, places: Array) -> list[list[float]]:
+def _is_corner(bends: list[float]) -> bool:
+    """Whether the two slopes stayed as far apart while the kicks shrank, until the shifts were too small to tell."""
+    latest = bends[-_CORNER_SIZES:]
+    return len(latest) == _CORNER_SIZES and max(latest) < _STEADY * min(latest)
+
+
+def _measure_batch(kicker: Kicker, places: Array) -> list[list[float | str]]:
     run = kicker.meter.new_run()
     return [kicker.at(run, int(step), fraction) for step, fraction in places]

@@ -3,10 +3,12 @@
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, Side
+from ...core.errors import SettingError
 from ...core.periodic import PeriodicCurve
 from ...core.results.path import stretch_table
 from ...core.results.result import Result
@@ -14,6 +16,8 @@ from ..base import Analysis, settings_of
 from ..cycle.shooting import LimitCycle
 from .adjoint import solve_adjoint
 from .eligible import free_cycle
+
+_MOST_LINES = 8  # of variables in a summary
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -32,19 +36,25 @@ class PhaseResponse(Result):
     def _curve(self) -> PeriodicCurve:
         """Z at every phase, with a break at each of the cycle's switches."""
 
+    def _unknown(self) -> dict[int, str]:
+        """The variables that the curve leaves out, and why."""
+        return {}
+
     def __call__(self, theta: ArrayLike, side: Side = "after") -> Array:
-        return self._curve()(theta, side)
+        is_unknown = np.isin(np.arange(len(self.automaton.variables)), list(self._unknown()))
+        return np.where(is_unknown, np.nan, self._curve()(theta, side))
 
     def stretches(self) -> list[tuple[Array, Array]]:
         """(phases, Z) for each stretch between switches, both ends included."""
         return self._curve().stretches()
 
     def headline(self) -> str:
-        values = [z for _, stretch in self.stretches() for z in stretch]
+        columns = np.concatenate([z for _, z in self.stretches()]).T
         ranges = [
-            f"Z_{name} from {min(column):.6g} to {max(column):.6g}"
-            for name, column in zip(self.automaton.variables[:8], zip(*values, strict=True), strict=False)
-        ]
+            f"Z_{name} from {np.nanmin(column):.6g} to {np.nanmax(column):.6g}"
+            for name, column in zip(self.automaton.variables, columns, strict=True)
+            if np.isfinite(column).any()
+        ][:_MOST_LINES]
         return "\n".join([f"period {self.cycle.period:#.11g}, {len(self.cycle.switch_phases)} switch(es)", *ranges])
 
     def table(self) -> list[tuple[str, Any]]:
@@ -55,7 +65,14 @@ class PhaseResponse(Result):
 
 
 def curve_of(response: PhaseResponse) -> PeriodicCurve:
+    """Z, with zeros in the components that are not known. Whoever needs one of those calls `require_known`."""
     return response._curve()
+
+
+def require_known(response: PhaseResponse, is_needed: Array) -> None:
+    for variable, reason in response._unknown().items():
+        if is_needed[variable]:
+            raise SettingError(f"this needs Z_{response.automaton.variables[variable]}, which is not known: {reason}")
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
