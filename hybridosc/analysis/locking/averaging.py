@@ -16,7 +16,7 @@ from ..cycle.shooting import LimitCycle
 from ..response.phase_response import PhaseResponse
 from .correlation import correlate
 from .phase_function import FixedPoint, PhaseFunction
-from .signals import signal_of
+from .signals import require_heard, signal_of
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -103,6 +103,13 @@ class Averaging(Analysis):
     """Γ(ψ), the mean of Z(nT t / (m T_ext) + ψ) · p(t) over m forcing periods (the paper's appendix G).
 
     It holds to first order in the strength. The forcing may depend on the mode and the state.
+
+    Parameters
+    ----------
+    forcing
+        A periodic waveform p. Its own period does not matter, as it is stretched to T_ext.
+    ratio
+        (n, m), for n cycles of the oscillator to m periods of the forcing.
     """
 
     forcing: Forcing = field(converter=periodic_forcing)
@@ -110,7 +117,8 @@ class Averaging(Analysis):
 
     def run(self, subject: Any) -> PhaseCoupling:
         prc = PhaseResponse.of(subject)
-        function, residuals = correlate(prc, signal_of(self.forcing, prc.cycle), self.ratio)
+        require_heard(signal := signal_of(self.forcing, prc.cycle))
+        function, residuals = correlate(prc, signal, self.ratio)
         return PhaseCoupling(
             automaton=prc.automaton,
             function=function,

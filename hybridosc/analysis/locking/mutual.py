@@ -19,7 +19,7 @@ from .averaging import PhaseEquation
 from .correlation import correlate
 from .phase_function import FixedPoint, PhaseFunction
 from .pushes import require_blind_to_shifts, spread_pairs
-from .signals import Signal, signal_of_state
+from .signals import Signal, require_heard, signal_of_state
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -117,9 +117,12 @@ class MutualCoupling(Analysis):
                 f"the periods, {period:.6g} and {second.cycle.period:.6g}, are too far apart for 1:1 averaging"
             )
         back = self.coupling if self.back is None else self.back
-        on_first, residuals = _interaction(first, second.cycle, self.coupling)
         is_symmetric = second is first and back is self.coupling
-        on_second, more = (on_first, residuals) if is_symmetric else _interaction(second, first.cycle, back)
+        to_first = _signal(first, second.cycle, self.coupling)
+        to_second = to_first if is_symmetric else _signal(second, first.cycle, back)
+        require_heard(to_first, to_second)
+        on_first, residuals = correlate(first, to_first, (1, 1))
+        on_second, more = (on_first, residuals) if is_symmetric else correlate(second, to_second, (1, 1))
 
         def gamma(psi: Array) -> Array:
             return on_first.periodic.curve(psi) - stretch * on_second.periodic.curve((period - psi) / stretch)
@@ -157,17 +160,14 @@ def _pulses_at_switches(receiver: LimitCycle, sender: LimitCycle, coupling: Coup
     return np.ravel(receiver.switch_phases[:, None] - receiver.period * _firings(sender, coupling))
 
 
-def _interaction(
-    response: PhaseResponse, sender: LimitCycle, coupling: Coupling
-) -> tuple[PhaseFunction, dict[str, float]]:
+def _signal(response: PhaseResponse, sender: LimitCycle, coupling: Coupling) -> Signal:
     """To its receiver, the other oscillator is a forcing."""
     require_coupling(coupling, response.automaton, sender.automaton)
     if isinstance(coupling, Pulse):
         impulses = [(time, coupling.kick / sender.period) for time in _firings(sender, coupling).tolist()]
-        silence = Signal(
+        return Signal(
             lambda times, *_: np.zeros((len(times), len(coupling.kick))), np.array([0.0, 1.0]), np.zeros(0), impulses
         )
-        return correlate(response, silence, (1, 1))
     track, function = orbit_of(sender).track, with_modes(coupling)
     own_names, names = (np.array(list(model.modes), dtype=object) for model in (response.automaton, sender.automaton))
 
@@ -185,4 +185,4 @@ def _interaction(
     step, fraction = own.curve.locate(phases * response.cycle.period)
     require_blind_to_shifts(sender, partial(values, times, own.modes[step], own.curve.at(step, fraction)))
     edges = np.unique([0, *sender.switch_phases / sender.period, 1])
-    return correlate(response, signal_of_state(values, edges, [], response.cycle), (1, 1))
+    return signal_of_state(values, edges, [], response.cycle)
