@@ -44,6 +44,21 @@ def leaky(current=1.2):
     return ho.load_model("leaky_integrate_and_fire", current=current)
 
 
+def squid_axon(current=10.0):
+    """Hodgkin and Huxley (1952)."""
+
+    def flow(x):
+        v, m, h, n = x
+        return [
+            current - 120 * m**3 * h * (v - 50) - 36 * n**4 * (v + 77) - 0.3 * (v + 54.4),
+            0.1 * (v + 40) / (1 - np.exp(-(v + 40) / 10)) * (1 - m) - 4 * np.exp(-(v + 65) / 18) * m,
+            0.07 * np.exp(-(v + 65) / 20) * (1 - h) - h / (1 + np.exp(-(v + 35) / 10)),
+            0.01 * (v + 55) / (1 - np.exp(-(v + 55) / 10)) * (1 - n) - 0.125 * np.exp(-(v + 65) / 80) * n,
+        ]
+
+    return model(flow, [0.0, 0.5, 0.3, 0.5])
+
+
 def transformed(automaton, matrix, time=1.0):
     """The same model in the coordinates y = matrix · x, with time stretched by `time`."""
     inverse = np.linalg.inv(matrix)

@@ -53,11 +53,11 @@ def test_figure_3b_tongue(glued):
 @pytest.mark.parametrize("ratio", [(1, 2), (2, 1), (2, 3)])
 def test_a_subharmonic_tongue_is_where_a_long_run_locks(glued, ratio):
     forcing = windows((0, 0.3))
-    tongue = ho.ArnoldTongue(forcing, [0.02], ratio).run(glued)
+    tongue = ho.ArnoldTongue(forcing, [0.06], ratio).run(glued)
     lower, upper = tongue.simulated[0]
     margin = 0.01 * (upper - lower)
     slips = ho.PhaseSlips(
-        forcing, 0.02, [lower - margin, lower + margin, upper - margin, upper + margin], ratio=ratio, slips=1
+        forcing, 0.06, [lower - margin, lower + margin, upper - margin, upper + margin], ratio=ratio, slips=1
     ).run(glued)
     assert np.isinf(slips.simulated).tolist() == [False, True, True, False]
     assert np.isfinite(slips.simulated[[0, 3]]).all()

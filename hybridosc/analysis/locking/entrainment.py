@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from ...core.arrays import Array, counting, finite, positive, wrap_signed
+from ...core.arrays import TINY, Array, counting, finite, positive, wrap_signed
 from ...core.engine.ensemble import map_members
 from ...core.engine.run import Run
 from ...core.errors import HybridOscError, SettingError, TraceMismatch
@@ -19,7 +19,19 @@ from ..cycle.shooting import orbit_of
 from ..response.asymptotic import PhaseMeter
 from ..response.direct import count_or_phases, spread_over
 from .averaging import as_ratio, function_of, periodic_forcing
-from .full_model import TOLERANCE, Comparison, coupling_for, engine_of, failures_of, forced_system, keep_near
+from .full_model import (
+    BATCH_STEPS,
+    TOLERANCE,
+    Comparison,
+    coupling_for,
+    engine_of,
+    failures_of,
+    forced_system,
+    keep_near,
+)
+from .winding import Odometer, Winding
+
+_READINGS_PER_SLIP = 8
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -56,10 +68,28 @@ class PhaseDifferences(Comparison):
 
 @frozen(eq=False)
 class Entrainment(Analysis):
-    """Starts the forced model on the cycle at many `phases`, and reads its asymptotic phase once a forcing period.
+    """Starts the forced model on the cycle, and follows its phase difference ψ.
 
-    Give the forcing's `period` or its `detuning` (0 by default). `duration` is by default long enough to
-    lock; about `samples` readings are kept.
+    The asymptotic phase is read at whole forcing periods, and the cycles in between are counted.
+
+    Parameters
+    ----------
+    forcing
+        A periodic waveform.
+    strength
+        The factor ε by which it is multiplied.
+    period, detuning
+        The forcing's period T_ext, or else Δ = (1 - nT / (m T_ext)) / ε. By default Δ is 0.
+    ratio
+        (n, m), for n cycles of the oscillator to m periods of the forcing.
+    phases
+        The phase differences to start from: a count, evenly spread, or an array.
+    duration
+        Of each run. By default it is long enough to lock.
+    samples
+        About so many readings are taken, and more where the slips are fast.
+    executor
+        Takes a share of the starts. By default the cores of this machine do.
     """
 
     forcing: Forcing = field(converter=periodic_forcing)
@@ -85,20 +115,20 @@ class Entrainment(Analysis):
             raise SettingError("Γ is constant for this forcing, so there is no time to lock in: give a duration")
         duration = self.duration or 20 * cycle.period / (self.strength * max(function.spread, abs(detuning)))
 
-        # Readings must be close enough in time for ψ to be unwrapped.
+        # The cycles are counted, so the readings need only be close enough to show each slip.
         fastest = self.strength * np.abs(detuning + function.flanks.values).max()
-        common = self.ratio[1] * period
-        stride = common * max(
-            1, math.floor(min(duration / self.samples, cycle.period / (8 * fastest + 1e-300)) / common)
-        )
-        times = stride * np.arange(math.ceil(duration / stride - 1e-9) + 1)
+        spacing = min(duration / self.samples, cycle.period / (_READINGS_PER_SLIP * fastest + TINY))
+        stride = self.ratio[1] * max(1, math.floor(spacing / (self.ratio[1] * period)))
+        # Whole periods first, so that a reading never falls after an impulse by rounding.
+        times = period * (stride * np.arange(math.ceil(duration / (stride * period) - 1e-9) + 1))
 
         starts = spread_over(self.phases, cycle.period)
         # A start exactly on a guard would not fire it.
         track, (steps, fractions) = orbit_of(cycle).track, orbit_of(cycle).curve.locate(starts)
         members = np.column_stack([starts, track.modes[steps], track.curve.at(steps, np.minimum(fractions, 1 - 1e-7))])
         system = forced_system(coupling, self.strength)
-        work = partial(_follow, system, PhaseMeter.of(cycle, radius=1e-4), period, times)
+        meter, frequency = PhaseMeter.of(cycle, radius=1e-4), 1 - self.strength * detuning
+        work = partial(_follow, system, meter, Winding(orbit_of(cycle)), period, frequency, times)
         outcomes = map_members(work, members, system, self.executor, "entrainment")
         return PhaseDifferences(
             automaton=cycle.automaton,
@@ -114,24 +144,44 @@ class Entrainment(Analysis):
         )
 
 
-def _follow(system: System, meter: PhaseMeter, period: float, times: Array, members: Array) -> list[tuple[Array, str]]:
-    run, free = Run(system, TOLERANCE), meter.new_run()
+def _follow(
+    system: System, meter: PhaseMeter, winding: Winding, period: float, frequency: float, times: Array, members: Array
+) -> list[tuple[Array, str]]:
+    run, free = Run(system, TOLERANCE, keeps_steps=True), meter.new_run()
     run.stretch(period)
     outcomes = []
     for start, mode, *x in members:
-        psi, failure = np.append(start, np.full(len(times) - 1, np.nan)), ""
         run.start(int(mode), np.array(x), magnitude=meter.section.scale)
+        phases, failure, counter = [start], "", _Counter(run, Odometer(winding), times)
         try:
-            for k in range(1, len(times)):
-                run.advance(times[k])
+            for time in times[1:]:
+                run.advance(time, on_pause=counter.keep_up)
                 keep_near(run, meter.section)
-                psi[k] = psi[k - 1] + wrap_signed(meter.measure(free, run.mode, run.x) - psi[k - 1], meter.period)
-                if math.isnan(psi[k]):
+                if math.isnan(phase := meter.measure(free, run.mode, run.x)):
                     failure = f"it had left the cycle's basin by t = {run.t:.6g}, {system.where(run.mode, run.x)}"
                     break
+                phases.append(phase)
         except TraceMismatch:
             raise
         except HybridOscError as error:
             failure = f"{type(error).__name__}: {error}"
-        outcomes.append((psi, failure))
+        counter.keep_up(0)
+        gains = winding.gains(np.array(counter.progress[: len(phases)]), np.array(phases))
+        psi = start + np.append(0, np.cumsum(gains)) - frequency * times[: len(phases)]
+        outcomes.append((np.pad(psi, (0, len(times) - len(psi)), constant_values=np.nan), failure))
     return outcomes
+
+
+class _Counter:
+    """Gathers a run's `progress` at the `times` of the readings, so that its steps need not pile up."""
+
+    def __init__(self, run: Run, odometer: Odometer, times: Array) -> None:
+        self._run, self._odometer, self._times, self._counted = run, odometer, times, 0
+        self.progress = [0.0]
+
+    def keep_up(self, least_steps: int = BATCH_STEPS) -> None:
+        run = self._run
+        if run.steps - self._counted >= least_steps and (track := run.take_track()) is not None:
+            passed = self._times[len(self.progress) : np.searchsorted(self._times, run.t, "right")]
+            self.progress.extend(self._odometer.along(track, passed))
+            self._counted = run.steps

@@ -15,6 +15,7 @@ from ..cycle.shooting import LimitCycle, orbit_of
 from .averaging import Averaging, PhaseCoupling
 
 TOLERANCE = 1e-11
+BATCH_STEPS = 10_000  # whose cycles are counted at once: enough to hide Python's part, and they fit in the cache
 _FAR = 30  # times the cycle's size, so that a run is seldom moved
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from ...core.arrays import Array, counting, finite_array, positive, wrap_signed
+from ...core.arrays import Array, counting, finite_array, positive
 from ...core.engine.ensemble import map_members
 from ...core.engine.run import Run
 from ...core.errors import HybridOscError, TraceMismatch
@@ -17,7 +17,22 @@ from ...core.system.system import System
 from ..base import Analysis, must_be, settings_of
 from ..cycle.shooting import orbit_of
 from .averaging import PhaseCoupling, as_ratio, function_of, periodic_forcing
-from .full_model import TOLERANCE, Comparison, coupling_for, engine_of, failures_of, forced_system, keep_near
+from .full_model import (
+    BATCH_STEPS,
+    TOLERANCE,
+    Comparison,
+    coupling_for,
+    engine_of,
+    failures_of,
+    forced_system,
+    keep_near,
+)
+from .winding import Odometer, Winding
+
+_FIRST_BATCH = 8  # readings. The batches then double, so that a short run stays short.
+_SLOWEST, _SPARE = 4, 20  # periods for each cycle, and more, after which a motion is not coming back
+_AT_REST, _ROUNDING = 1e-9, 1e-15  # of ψ's top speed, and of the time
+_SAME_STATE = 1e-6  # of the scale
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -41,7 +56,25 @@ def _detunings(values: Any) -> Array:
 
 @frozen(eq=False)
 class PhaseSlips(Analysis):
-    """Runs the forced model until ψ has slipped `slips` times or has locked, for at most `max_periods` each."""
+    """Runs the forced model and counts its cycles, to time the slips of the phase difference ψ.
+
+    Parameters
+    ----------
+    forcing
+        A periodic waveform.
+    strength
+        The factor ε by which it is multiplied.
+    detunings
+        The values of Δ = (1 - nT / (m T_ext)) / ε, with one run for each.
+    ratio
+        (n, m), for n cycles of the oscillator to m periods of the forcing.
+    slips
+        So many are timed, after a first one that is not.
+    max_periods
+        A run that neither slips nor locks for so many periods is given up.
+    executor
+        Takes a share of the detunings. By default the cores of this machine do.
+    """
 
     forcing: Forcing = field(converter=periodic_forcing)
     strength: float = field(validator=must_be(positive))
@@ -72,11 +105,12 @@ class PhaseSlips(Analysis):
 def _time_slips(
     coupling: PhaseCoupling, system: System, strength: float, slips: int, max_periods: int, detunings: Array
 ) -> list[tuple[float, str]]:
-    run, outcomes = Run(system, TOLERANCE), []
+    run, outcomes = Run(system, TOLERANCE, keeps_steps=True), []
+    winding = Winding(orbit_of(coupling.cycle))
     for detuning in detunings:
         run.stretch(coupling.forcing_period(detuning, strength))
         try:
-            outcomes.append(_slip_period(coupling, run, strength, detuning, slips, max_periods))
+            outcomes.append(_slip_period(coupling, winding, run, strength, detuning, slips, max_periods))
         except TraceMismatch:
             raise
         except HybridOscError as error:
@@ -85,29 +119,37 @@ def _time_slips(
 
 
 def _slip_period(
-    coupling: PhaseCoupling, run: Run, strength: float, detuning: float, slips: int, max_periods: int
+    coupling: PhaseCoupling, winding: Winding, run: Run, strength: float, detuning: float, slips: int, max_periods: int
 ) -> tuple[float, str]:
     orbit, flanks, period = orbit_of(coupling.cycle), function_of(coupling).flanks, coupling.cycle.period
     section, frequency, speeds = (orbit.section, 1 - strength * detuning, np.abs(detuning + flanks.values[:, 0]))
-    # ψ is read where the motion crosses the section, and timed where it moves fastest.
-    psi = first_psi = flanks.phases[np.argmax(speeds), 0]
-    turns = coupling.ratio[0] * int(np.clip(1 / (256 * strength * speeds.max() * coupling.ratio[0] + 1e-300), 1, 1000))
-    run.start(
-        section.mode, section.point, (orbit.section_phase - psi) / frequency, magnitude=section.scale, section=section
-    )
-    passages: list[float] = []
-    latest_passage = run.t
-    while len(passages) <= slips:
-        then, old = run.t, psi
-        if not run.to_section(then + (4 * turns + 20) * period, radius=min(1.0, orbit.separation / 2), hits=turns):
+    cycles, radius, odometer = coupling.ratio[0], min(1.0, orbit.separation / 2), Odometer(winding)
+    # ψ is read at every n-th crossing of the section, and timed where it moves fastest.
+    began = (orbit.section_phase - flanks.phases[np.argmax(speeds), 0]) / frequency
+    run.start(section.mode, section.point, began, magnitude=section.scale, section=section, keeps_sections=True)
+    progress, slipped, readings = np.zeros(1), np.zeros(1), _FIRST_BATCH
+    passages = [began]  # the first slip is not timed, since the motion starts off the forced orbit
+    while len(passages) < slips + 2:
+        then, steps, hits = run.t, run.steps, cycles * readings
+        has_come = run.to_section(then + (_SLOWEST * hits + _SPARE) * period, radius=radius, hits=hits)
+        if not has_come or (track := run.take_track()) is None:
             return math.nan, f"it had left the cycle by t = {run.t:.6g}, {run.system.where(run.mode, run.x)}"
         keep_near(run, section)
-        psi += wrap_signed(orbit.section_phase - frequency * run.t - psi, period)
-        if abs(psi - old) < 1e-9 * strength * speeds.max() * (run.t - then) + 1e-15 * abs(run.t):
+        events = track.events.select(run.system.is_section[track.events.watchers])
+        events = events.select(np.flatnonzero(section.distance(events.after) <= radius)[cycles - 1 :: cycles])
+        times, progress = np.append(then, events.times), np.append(progress[-1], odometer.along(track, events.times))
+        gains = winding.gains(progress, np.full(len(times), orbit.section_phase))
+        slipped = slipped[-1] + np.append(0, np.cumsum(gains - frequency * np.diff(times)))
+
+        # A locked motion may take several readings to repeat.
+        allowed = _AT_REST * strength * speeds.max() * (run.t - times[1:-1]) + _ROUNDING * abs(run.t)
+        is_back = section.distance(section.point + events.after[-1] - events.after[:-1]) < _SAME_STATE
+        if np.any(is_back & (np.abs(slipped[-1] - slipped[1:-1]) < allowed)):
             return math.inf, ""
-        # The first slip is not timed, since the motion starts off the forced orbit.
-        if (excess := abs(psi - first_psi) - (len(passages) + 1) * period) >= 0:
-            passages.append(latest_passage := run.t - (run.t - then) * excess / abs(psi - old))
-        if run.t - latest_passage > max_periods * period:
+        while len(passages) < slips + 2 and (is_past := np.abs(slipped) >= len(passages) * period).any():
+            pair = np.argmax(is_past) + np.array([-1, 0])
+            passages.append(np.interp(len(passages) * period, np.abs(slipped[pair]), times[pair]))
+        if run.t - passages[-1] > max_periods * period and len(passages) < slips + 2:
             return math.nan, f"it neither slipped nor locked within max_periods={max_periods}"
-    return (passages[-1] - passages[0]) / slips, ""
+        readings *= 2 if run.steps - steps < BATCH_STEPS / 2 else 1
+    return (passages[-1] - passages[1]) / slips, ""
