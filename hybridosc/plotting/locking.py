@@ -16,6 +16,7 @@ from ..core.results.result import draw
 from .marks import INK, Axes, axes_or_new, draw_stretches, jumps_between, legend, mark_sides, plain
 
 _FILLS = {"stable": "full", "half-stable": "left", "unstable": "none"}
+_ENDS = {"fold": "oC1", "period_doubling": "^C3", "torus": "DC4", "collision": "sC2", "branch_point": "vC5"}
 
 
 @draw.register(PhaseEquation)
@@ -61,8 +62,11 @@ def _tongue(tongue: Tongue, ax: "Axes | None") -> Axes:
     lower, upper = top * tongue.predicted[0]
     ax.fill([lower, 0, upper], [top, 0, top], color="C0", alpha=0.15, linewidth=0)
     ax.plot([lower, 0, upper], [top, 0, top], color="C0", label="averaged")
-    strengths = np.repeat(tongue.strengths, 2)
-    ax.plot(strengths * tongue.simulated.ravel(), strengths, "oC1", markerfacecolor="none", label="full model")
+    strengths = np.column_stack([tongue.strengths] * 2)
+    for end, style in _ENDS.items():
+        if (here := tongue.ends == end).any():
+            label = f"full model: {end.replace('_', ' ')}"
+            ax.plot((strengths * tongue.simulated)[here], strengths[here], style, markerfacecolor="none", label=label)
     cycles, periods = (number if number > 1 else "" for number in tongue.coupling.ratio)
     ax.set(xlabel=f"mismatch εΔ = 1 − {cycles}T / {periods}T_ext", ylabel="strength ε")
     legend(ax)

@@ -1,136 +1,255 @@
-"""Periodic orbits of the forced model.
+"""Periodic orbits of the forced model, with n cycles in m periods.
 
-An orbit is labelled by how far through its period the forcing is when the orbit crosses the cycle's section.
-For each such moment, Newton's method finds the crossing point and the forcing period that close the orbit.
+At one strength they form curves. The unknowns are, in this order: the point within a section across the orbit; the
+moment, which is how far the forcing has got when the orbit is there, in n-ths of its period; and the mismatch εΔ.
 """
 
 import math
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from attrs import evolve, frozen
 
 from ...core.arrays import Array, wrap_signed
 from ...core.engine.run import Run
+from ...core.engine.section import Section
+from ...core.engine.track import Track
 from ...core.errors import HybridOscError, TraceMismatch
-from ...core.periodic import distinct_phases
+from ...core.model.forcing import edges_of, period_of
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
-from ..cycle.planes import in_plane
+from ..cycle.planes import in_plane, section_through
 from ..cycle.shooting import orbit_of
 from .averaging import PhaseCoupling, function_of
 from .full_model import TOLERANCE
+from .winding import Winding, sample_places
 
-_EVEN_MOMENTS = 40
-_NUDGE = 1e-6
-_LOST = "locked orbits near an edge cannot be found: the forcing is too strong, or an impulse meets a switch"
-_UNSTABLE = "the locked orbit at an edge is unstable, so at this strength locking is lost before the edge"
+MOMENT, MISMATCH = -2, -1  # places among the unknowns
+
+_NOISE = TOLERANCE / 10  # of one shot
+_BLUR = 3 * _NOISE  # of the difference between two
+_CLOSED, _CLOSED_WIDTH = 1e-8, 1e-5  # the largest gap that counts as closed; and the same as a share of the width
+_NUDGE = math.sqrt(_NOISE)  # balances a difference's own error against the noise
+_NUDGES = np.array([1, -1, 1e-2, -1e-2])  # times that, tried until one leaves the events as they are
+_LONGEST_NUDGE = 1e-3  # of the moment, to which the miss responds only as much as the tongue is wide
+_MOST_ITERATIONS, _MOST_JACOBIANS = 25, 4
+_FAST = 0.3  # of the gap is left after a step, or else the derivative is taken anew
+_SHARES = (1.0, 0.3, 0.1)  # of a step by a fresh derivative, tried until the gap falls
+_FARTHEST = 0.9  # a mismatch of 1 is an endless forcing period
+_STEPS, _SPARE_STEPS = 20, 20_000  # that a cycle may take: times those of the unforced one, and more
+_SETTLING = 40  # laps: enough to come within Newton's reach of an orbit, where the forcing is strong
+_PLACES = 24  # evenly in time, among which a section is put
+_SLIDING_APPEAL = 1e-2  # of a free place's clearance: a start beside a wall may never come back to it
+_INSIDE, _JUMP = 1e-9, 1e-4  # of the forcing's period, to either side of a breakpoint; and of its largest value there
+
+
+@frozen(eq=False)
+class Chart:
+    """A section, the `basis` within it, and how early or late the return may be without being another crossing."""
+
+    section: Section
+    basis: Array
+    window: float
+
+
+@frozen(eq=False)
+class Shot:
+    """One lap from the `unknowns`. The `miss` is NaN if it does not return; its `itinerary` tells which events came."""
+
+    chart: Chart
+    unknowns: Array
+    miss: Array
+    itinerary: bytes
+
+    @property
+    def gap(self) -> float:
+        return float(np.abs(self.miss).max())
+
+
+@frozen(eq=False)
+class Locked(Shot):
+    """A closed lap, with the derivative of its miss by the unknowns. `blur` is the error of a multiplier near 1."""
+
+    jacobian: Array
+    blur: float
+
+    @property
+    def mismatch(self) -> float:
+        return float(self.unknowns[MISMATCH])
+
+    @property
+    def leading_multiplier(self) -> complex:
+        multipliers = 1 + np.linalg.eigvals(self.jacobian[:, :MISMATCH])
+        return complex(multipliers[np.argmax(np.abs(multipliers))])
+
+    @property
+    def is_stable(self) -> bool:
+        """Not if it is neutral, as where the input is lost."""
+        return abs(multiplier := self.leading_multiplier) < 1 and abs(multiplier - 1) > self.blur
 
 
 class LockedOrbits:
-    """The unknowns are the point within the section and, last, εΔ."""
+    """Closes orbits by Newton's method, and gives None where there is none. `width` is that of the tongue, roughly."""
 
     def __init__(self, coupling: PhaseCoupling, system: System, strength: float) -> None:
-        self._coupling, self._strength = coupling, strength
-        self._orbit = orbit_of(coupling.cycle)
-        self._basis = in_plane(self._orbit.section)
-        self._run = Run(system, TOLERANCE / 10)
+        self._orbit, self._system = orbit_of(coupling.cycle), system
         self._cycles, self._periods = coupling.ratio
-        self._phase_per_moment = coupling.cycle.period * self._cycles / self._periods
-        self._jacobian: Array | None = None
-        self._solved: dict[float, Array] = {}
-        self.worst_gap = 0.0
+        self._period = coupling.cycle.period
+        self._run, self._winding = Run(system, _NOISE, keeps_steps=True), Winding(self._orbit)
+        self._jumps = _jumps_of(coupling)
+        self._most_steps = self._cycles * (_STEPS * len(self._orbit.track.curve) + _SPARE_STEPS)
+        self._most_steps += _STEPS * self._periods * len(edges_of(coupling.forcing))
+        self._home = Chart(self._orbit.section, in_plane(self._orbit.section), self._orbit.window)
+        self._started_from: Array | None = None
+        self.width = strength * function_of(coupling).spread
 
-        flanks = function_of(coupling).flanks
-        ranked = flanks.phases[np.argsort(flanks.values[:, 0]), 0]
-        extremes = (self._orbit.section_phase - np.append(ranked[:8], ranked[-8:])) / self._phase_per_moment
-        even = np.arange(_EVEN_MOMENTS * self._cycles) / (_EVEN_MOMENTS * self._cycles)
-        self._moments = distinct_phases(np.round(np.append(even, extremes), 4), 1.0)
-        self._detunings = np.array([self._detuning(moment) for moment in self._moments])
-        for k in np.flatnonzero(np.isnan(self._detunings))[::-1]:  # now with solved neighbours on both sides
-            self._detunings[k] = self._detuning(self._moments[k])
+    def from_cycle(self, moment: float, mismatch: float) -> Shot:
+        """A lap that starts on the unforced cycle, at its section."""
+        return self.shoot(self._home, np.append(np.zeros(self._home.basis.shape[1]), [moment, mismatch]))
 
-    def edge(self, sign: int) -> tuple[float, str]:
-        """The greatest of sign · Δ, or NaN and the reason."""
-        heights, moments = sign * self._detunings, self._moments
-        expected = sign * np.array([self._predicted(moment) for moment in moments])
-        if np.isnan(heights[expected >= expected.max() - 0.25 * np.ptp(expected)]).any():
-            return math.nan, _LOST
-        top, spread = np.nanmax(heights), np.nanmax(heights) - np.nanmin(heights)
-        is_peak = ~(heights < np.roll(heights, 1)) & ~(heights < np.roll(heights, -1)) & (heights >= top - 0.1 * spread)
-        peaks = [(top, moments[np.nanargmax(heights)])]
-        for k in sorted(np.flatnonzero(is_peak), key=lambda k: -heights[k])[:6]:
-            bounds = wrap_signed(moments[[k - 1, (k + 1) % len(moments)]] - moments[k], 1.0)
-            best = minimize_scalar(
-                lambda shift, k=k: -sign * self._detuning(moments[k] + shift), bounds=bounds, options={"xatol": 1e-8}
-            )
-            if np.isnan([best.fun, heights[k - 1], heights[(k + 1) % len(moments)]]).any():
-                return math.nan, _LOST
-            peaks.append((-best.fun, moments[k] + best.x))
-        height, moment = max(peaks)
-        if not self._is_stable_across(moment):
-            return math.nan, _UNSTABLE
-        return sign * float(height), ""
+    def close(
+        self, shot: Shot, held: Array | int, jacobian: Array | None = None, recharts: bool = True
+    ) -> Locked | None:
+        """The orbit near a shot, stable or not, with one unknown or one sum of them `held` as it is."""
+        border = np.eye(len(shot.unknowns))[held] if isinstance(held, int) else held
+        if (shot := self._corrected(shot, border, jacobian)).gap <= self._largest_gap:
+            track = self._track(shot)
+            if self._winding.cycles(track) == self._cycles:
+                return self._linearised(self._recharted(track, shot.unknowns[MISMATCH]) if recharts else shot)
+        return None
 
-    def _predicted(self, moment: float) -> float:
-        return -float(self._coupling(self._orbit.section_phase - moment * self._phase_per_moment))
-
-    def _detuning(self, moment: float) -> float:
-        unknowns = np.append(np.zeros(self._basis.shape[1]), self._strength * self._predicted(moment))
-        if self._solved:
-            nearest = min(self._solved, key=lambda other: abs((other - moment + 0.5) % 1 - 0.5))
-            unknowns += self._solved[nearest]
-            unknowns[-1] -= self._strength * self._predicted(nearest)
-        miss, is_fresh = self._miss(unknowns, moment), False
-        for _ in range(30):
-            gap = np.abs(miss).max()
-            if not gap > 10 * TOLERANCE:
-                break
-            if self._jacobian is None:
-                nudged = [self._miss(unknowns + nudge, moment) for nudge in _NUDGE * np.eye(len(miss))]
-                self._jacobian, is_fresh = np.nan_to_num((np.array(nudged) - miss).T / _NUDGE), True
-            step = -np.linalg.lstsq(self._jacobian, miss)[0]
-            for share in (1.0, 0.3, 0.1) if is_fresh else (1.0,):
-                if np.abs(new_miss := self._miss(unknowns + share * step, moment)).max() < gap:
-                    unknowns, miss = unknowns + share * step, new_miss
-                    break
-            else:
-                if is_fresh:
-                    break
-            if not np.abs(miss).max() < 0.2 * gap:
-                self._jacobian = None
-            is_fresh = False
-        if not (gap := float(np.abs(miss).max())) < max(10 * TOLERANCE, min(1e-8, 1e-5 * self._strength)):
-            self._jacobian = None
-            return math.nan
-        self._solved[moment], self.worst_gap = unknowns, max(self.worst_gap, gap)
-        return float(unknowns[-1] / self._strength)
-
-    def _miss(self, unknowns: Array, moment: float) -> Array:
-        """How far the orbit is from closing: within the section, and in time as a share of the whole."""
-        section, run = self._orbit.section, self._run
-        if not abs(unknowns[-1]) < 0.9:
-            return np.full(len(unknowns), np.nan)
-        period = self._phase_per_moment / (1 - unknowns[-1])
-        start, whole = section.point + section.scale * (self._basis @ unknowns[:-1]), self._periods * period
-        due = moment * period + whole
-        run.stretch(period)
-        run.start(section.mode, start, moment * period, magnitude=section.scale, section=section)
+    def settle(self, shot: Shot) -> Locked | None:
+        """The orbit that the motion from a shot's start comes to, if it does so soon."""
+        if not abs(mismatch := shot.unknowns[MISMATCH]) < _FARTHEST:
+            return None
+        run, lap = self._start(shot.chart, shot.unknowns), self._periods * self._forcing_period(mismatch)
         try:
-            if run.to_section(due + self._orbit.window, after=due - self._orbit.window):
-                return np.append(
-                    self._basis.T @ (section.symmetry.reduced(run.x - start) / section.scale), (run.t - due) / whole
-                )
+            if not run.advance(run.t + _SETTLING * lap, _SETTLING * self._most_steps):
+                return None
+            run.start(run.mode, run.x, run.t, magnitude=self._orbit.scale, latches=run.latches)
+            if not run.advance(run.t + lap, self._most_steps):
+                return None
         except TraceMismatch:
             raise
         except (HybridOscError, *DOMAIN_ERRORS):
-            pass
-        return np.full(len(unknowns), np.nan)
+            return None
+        return self.close(self._recharted(run.track(), mismatch), MISMATCH)
 
-    def _is_stable_across(self, moment: float) -> bool:
-        """At an edge one multiplier is 1. The others must be smaller, or the edge is never reached."""
-        unknowns, size = self._solved[moment], self._basis.shape[1] + 1
-        miss, columns = self._miss(unknowns, moment), []
-        for nudge in _NUDGE * np.eye(size):
-            columns.append(self._miss(unknowns + np.append(nudge[:-1], 0), moment + nudge[-1] * self._periods) - miss)
-        multipliers = np.linalg.eigvals(np.eye(size) + np.nan_to_num(np.array(columns).T / _NUDGE, nan=1e9))
-        return bool(np.all(np.abs(multipliers[np.argsort(np.abs(multipliers - 1))[1:]]) < 1))
+    def shoot(self, chart: Chart, unknowns: Array) -> Shot:
+        miss, section = np.full(len(unknowns) - 1, np.nan), chart.section
+        if not abs(unknowns[MISMATCH]) < _FARTHEST:
+            return Shot(chart, unknowns, miss, b"")
+        run, period = self._start(chart, unknowns), self._forcing_period(unknowns[MISMATCH])
+        start, due = run.x, run.t + self._periods * period
+        try:
+            if run.to_section(due + chart.window, after=due - chart.window, most_steps=self._most_steps):
+                within = chart.basis.T @ (section.symmetry.reduced(run.x - start) / section.scale)
+                miss = np.append(within, self._cycles * (run.t - due) / period)
+        except TraceMismatch:
+            raise
+        except (HybridOscError, *DOMAIN_ERRORS):  # a trial may lie where the model breaks down
+            pass
+        events = run.events()
+        # The order of the events among the forcing's jumps counts too. A kick is on such a time, and has its own order.
+        pieces = np.floor(events.times[:, None] / period - self._jumps).sum(axis=1) * (events.watchers >= 0)
+        itinerary = np.array([events.watchers, events.by_jump, np.where(events.by_jump, 0, pieces)], dtype=int)
+        return Shot(chart, unknowns, miss, itinerary.tobytes())
+
+    @property
+    def _largest_gap(self) -> float:
+        return max(10 * TOLERANCE, min(_CLOSED, _CLOSED_WIDTH * self.width))
+
+    @property
+    def _moment_nudge(self) -> float:
+        return min(_LONGEST_NUDGE, _NUDGE / math.sqrt(np.clip(self.width, _NOISE, 1)))
+
+    def _forcing_period(self, mismatch: float) -> float:
+        return self._period * self._cycles / self._periods / (1 - mismatch)
+
+    def _start(self, chart: Chart, unknowns: Array) -> Run:
+        section, period = chart.section, self._forcing_period(unknowns[MISMATCH])
+        self._started_from = unknowns
+        self._run.stretch(period)
+        return self._run.start(
+            section.mode,
+            section.point + section.scale * (chart.basis @ unknowns[:MOMENT]),
+            unknowns[MOMENT] / self._cycles * period,
+            magnitude=section.scale,
+            section=section,
+            latches=section.latches,
+        )
+
+    def _track(self, shot: Shot) -> Track:
+        if shot.unknowns is not self._started_from:
+            self.shoot(shot.chart, shot.unknowns)
+        return self._run.track()
+
+    def _corrected(self, shot: Shot, border: Array, jacobian: Array | None) -> Shot:
+        jacobians = 0
+        for _ in range(_MOST_ITERATIONS):
+            if not (gap := shot.gap) > TOLERANCE:
+                break
+            if is_fresh := jacobian is None:
+                if jacobians >= (1 if gap < self._largest_gap else _MOST_JACOBIANS):  # in the first case, it is noise
+                    break
+                jacobian, jacobians = self._jacobian(shot), jacobians + 1
+            assert jacobian is not None
+            matrix = np.vstack([np.nan_to_num(jacobian), border])
+            step = -np.linalg.lstsq(matrix, np.append(shot.miss, 0))[0]
+            trials = (
+                self.shoot(shot.chart, shot.unknowns + share * step) for share in _SHARES[: None if is_fresh else 1]
+            )
+            if (better := next((trial for trial in trials if trial.gap < gap), None)) is None and is_fresh:
+                break
+            if (shot := better or shot).gap > _FAST * gap:
+                jacobian = None
+        return shot
+
+    def _jacobian(self, shot: Shot) -> Array:
+        """By differences that keep the itinerary, so that it is right up to a collision."""
+        nudges, columns = _NUDGE * np.eye(len(shot.unknowns)), []
+        nudges[MOMENT, MOMENT] = self._moment_nudge
+        for nudge in nudges:
+            for size in _NUDGES:
+                if (other := self.shoot(shot.chart, shot.unknowns + size * nudge)).itinerary == shot.itinerary:
+                    break
+            columns.append((other.miss - shot.miss) / (size * nudge.sum()))
+        return np.array(columns).T
+
+    def _linearised(self, shot: Shot) -> Locked | None:
+        if not (np.isfinite(shot.gap) and np.isfinite(jacobian := self._jacobian(shot)).all()):
+            return None
+        return Locked(shot.chart, shot.unknowns, shot.miss, shot.itinerary, jacobian, _BLUR / self._moment_nudge)
+
+    def _recharted(self, track: Track, mismatch: float) -> Shot:
+        """The same lap from a section of its own, where it moves briskly and is clear of events and kicks."""
+        scale, symmetry, curve, lap = self._orbit.scale, self._orbit.symmetry, track.curve, track.duration
+        times = curve.starts[0] + lap * (np.arange(_PLACES * self._cycles) + 0.5) / (_PLACES * self._cycles)
+        steps, fractions = curve.locate(times)
+        clearance = np.abs(wrap_signed(times[:, None] - track.events.times, lap)).min(axis=1, initial=lap)
+        clearance *= np.where(track.is_sliding[steps], _SLIDING_APPEAL, 1)
+        speeds = np.linalg.norm(symmetry.flat(curve.derivative().at(steps, fractions)) / scale, axis=1)
+        best = int(np.argmax(speeds * (clearance >= clearance.max() / 2)))
+        section = section_through(self._system, track, int(steps[best]), float(fractions[best]), scale, symmetry)
+
+        steps, fractions = sample_places(track, self._period)
+        is_above = section.offset(curve.at(steps, fractions)) @ section.normal > 0
+        crossings = np.flatnonzero(~is_above[:-1] & is_above[1:] & (np.diff(steps) == 0))
+        crossed = curve.starts[steps[crossings]] + fractions[crossings] * curve.widths[steps[crossings]]
+        window = np.sort(np.abs(wrap_signed(crossed - times[best], lap)))[1:].min(initial=lap) / 2
+
+        section = evolve(section, point=symmetry.home(section.point, self._orbit.section.point))
+        chart, moment = Chart(section, in_plane(section), window), times[best] / self._forcing_period(mismatch) % 1
+        return self.shoot(chart, np.append(np.zeros(chart.basis.shape[1]), [self._cycles * moment, mismatch]))
+
+
+def _jumps_of(coupling: PhaseCoupling) -> Array:
+    """The shares of its period at which the forcing jumps, as seen from the cycle's section."""
+    forcing, state = coupling.forcing, coupling.cycle.state(orbit_of(coupling.cycle).section_phase)
+    period = period_of(forcing)
+    shares = edges_of(forcing)[:-1] / period
+    before, after = (
+        np.array([np.ravel(forcing.value((share + side) % 1 * period, state.mode, state.x.copy())) for share in shares])
+        for side in (-_INSIDE, _INSIDE)
+    )
+    middle = np.ravel(forcing.value(period / math.e, state.mode, state.x.copy()))
+    return shares[np.any(np.abs(after - before) > _JUMP * np.abs([*before, *after, middle]).max(axis=0), axis=1)]
