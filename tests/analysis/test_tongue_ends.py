@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from pytest import approx
 from scipy.optimize import brentq, minimize_scalar
 
@@ -44,6 +45,19 @@ def test_a_rotating_field_ends_at_folds_when_weak_and_at_torus_points_when_stron
     widths = np.sqrt([fold, 2 * 0.7**2 - 1 / 4]) / TAU
     assert tongue.strengths[:, None] * tongue.simulated == approx(np.outer(widths, [-1, 1]), abs=1e-6)
     assert tongue.ends.tolist() == [["fold", "fold"], ["torus", "torus"]]
+
+
+@pytest.mark.parametrize("is_supercritical", [False, True])
+def test_a_broken_symmetry_ends_a_tongue_unless_the_new_orbits_are_stable(is_supercritical):
+    def flow(x):  # x2 = 0 loses its stability where R falls below 0.95
+        return [*circle()(x), 5 * (0.95 - x[0] ** 2 - x[1] ** 2 + (-1 if is_supercritical else 1) * x[2] ** 2) * x[2]]
+
+    field = ho.FunctionForcing(lambda t, mode, x: [np.cos(TAU * t), np.sin(TAU * t), 0])
+    tongue = ho.ArnoldTongue(field, [0.4]).run(model(flow, [1, 0, 0.1]))
+    squares = np.linspace(0.8 if is_supercritical else 0.95, 1, 10_000)
+    width = np.sqrt(np.max(0.4**2 / squares - (1 - squares) ** 2)) / TAU
+    assert 0.4 * tongue.simulated[0] == approx([-width, width], abs=1e-6)
+    assert set(tongue.ends[0]) == {"fold" if is_supercritical else "branch_point"}
 
 
 def late_states(tongue, detuning, periods):

@@ -25,13 +25,17 @@ _NEAR = 1e-3  # from this step down, the section stays where it is
 _FINE = 1e-7  # the last step: multipliers from differences can place an end no better
 _FLAT, _RESOLVED = 1e-4, 1e-9  # a fold needs no shorter step than the first, once that gains less than the second
 _STEEP = 0.1  # of a step: where the mismatch gains so much on both sides of a multiplier of 1, that is no fold
+_ASIDE = (0.02, -0.02, 1.0)  # steps onto a side branch; the last is for a variable whose scale the cycle did not show
 _PAST = 10  # steps ahead is surely past the end
 _OUTSIDE = 1e-3  # of the width: so far past an end, the motion is asked whether it locks all the same
 _MOST_TRIALS, _MOST_RESUMPTIONS = 400, 12  # a walk takes about 30 trials
 _NO_WIDTH = 100 * TOLERANCE  # the orbits' mismatches differ by no more than their own error
 
 _NO_ORBIT = "no stable orbit with {} cycle(s) in {} period(s) was found; the forcing may be too strong"
-_LOST = "the stable orbits could not be followed past detuning {:.6g}, where nothing was seen to end them"
+_LOST = (
+    "the stable orbits could not be followed past detuning {:.6g}, which is no bifurcation; under strong forcing "
+    "they may change their number of cycles there"
+)
 
 
 @frozen
@@ -71,7 +75,7 @@ def _furthest(orbits: LockedOrbits, starts: list[Locked], sign: int) -> "_Walk":
             walk.go(max(walk.step / _SHRINK, _FINE))
         best = max(best, walk, key=lambda walk: walk.height)
     for _ in range(_MOST_RESUMPTIONS):
-        if (other := best.orbit_outside()) is None:
+        if (other := best.side_branch() or best.orbit_outside()) is None:
             return best
         best = _Walk(orbits, other, sign).go(_FINE)
     best.is_lost = True
@@ -124,6 +128,21 @@ class _Walk:
         tangent = self._tangent(here)
         goes_on = not beyond.is_stable and abs(tangent[MISMATCH]) > _STEEP and tangent @ self._tangent(beyond) > 0
         return "branch_point" if goes_on else "fold"
+
+    def side_branch(self) -> Locked | None:
+        """A stable orbit that branches off at the end, as where a symmetry breaks."""
+        if self.end() != "branch_point":
+            return None
+        # Two directions keep the orbit closed here. The new one is square to that from which the walk came.
+        here, along = self.orbit, self._tangent(self.orbit)
+        pair = np.linalg.svd(here.jacobian * self._units)[2][-2:]
+        aside = null_space((pair @ along)[None])[:, 0] @ pair
+        for step in _ASIDE:
+            shot = self._orbits.shoot(here.chart, here.unknowns + step * aside * self._units)
+            other = self._orbits.close(shot, aside / self._units)
+            if other and other.is_stable and self._sign * (other.mismatch - here.mismatch) > 0:
+                return other
+        return None
 
     def orbit_outside(self) -> Locked | None:
         """Another stable orbit, which the motion goes over to just past the end."""
