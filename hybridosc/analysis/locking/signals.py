@@ -9,23 +9,17 @@ from numpy.typing import ArrayLike
 from ...core.arrays import TINY, Array
 from ...core.curves import Curve
 from ...core.errors import AccuracyError, ModelError
-from ...core.fitting import fit
 from ...core.model.forcing import Forcing, Scaled, edges_of, impulses_of, period_of, unreadable_state
 from ...core.model.waveforms import Tabulated
-from ...core.periodic import PeriodicCurve, distinct_phases
 from ...core.system.methods import checked
 from ...core.system.peaks import may_have_pulses
 from ..cycle.shooting import LimitCycle, orbit_of
+from .breaks import APART, MOST_BREAKS, main_breaks, resolve, with_more
 from .gates import find_gates
 
-_SCOUTS = 128  # pieces of the first look for jumps that the forcing does not declare
-_MOST_BREAKS = 48
 _GRID_TIMES, _GRID_PHASES = 48, 192  # of the look at both at once, which takes about as long as the other looks
 _MOST_CROSSES = 4  # places of that grid through which a closer look is taken
 _EXPLAINED = 1e-9  # of the largest push: what is left of the grid is rounding
-_INSET = 1e-13  # of the period: so near to an edge, a function is looked at for a jump that hides there
-_HALVINGS = 30  # take a jump that a fit has hemmed in to within rounding
-_APART = 1e-8  # of the period: nearer breaks are one
 
 Values = Callable[[Array, Array, Array], Array]
 
@@ -36,7 +30,7 @@ class Signal:
 
     `breaks` are the times that give Γ corners, and an impulse's weights are per period. A signal that reads
     the state has a `phase_mesh` and `phase_breaks` too, in fractions of the cycle. One that
-    `seems_silent` was zero wherever it was tried.
+    `seems_silent` was zero wherever it was tried, and one that `has_unlisted_corners` is a table of many lines.
     """
 
     values: Values
@@ -73,15 +67,15 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
     if (table := _table(forcing)) is not None:
         values(np.zeros(1), track.modes[:1], cycle(np.zeros(1)))
         curve = Curve(table.starts / period, table.widths / period, table.coefficients)
-        breaks = _breaks(curve, curve.starts)
-        is_rough = len(curve) > _MOST_BREAKS and curve.coefficients.shape[1] <= 2  # straight lines
+        breaks = main_breaks(curve, curve.starts)
+        is_rough = len(curve) > MOST_BREAKS and curve.coefficients.shape[1] <= 2  # straight lines
         return Signal(lambda times, *_: curve(times), curve.edges, breaks, impulses, has_unlisted_corners=is_rough)
 
     modes, edges = np.unique(track.modes), edges_of(forcing) / period
     gate_times, gate_phases = find_gates(forcing, cycle) if may_have_pulses(forcing) else (edges[:0], edges[:0])
-    edges = _with_more(edges, gate_times)
+    edges = with_more(edges, gate_times)
     try:
-        curve, breaks = _resolve(_at_states(values, modes, np.array([unreadable_state(size)] * len(modes))), edges)
+        curve, breaks = resolve(_at_states(values, modes, np.array([unreadable_state(size)] * len(modes))), edges)
     except Exception:  # it reads the state; any fault of its own comes up again
         return signal_of_state(values, edges, impulses, cycle, gate_phases)
 
@@ -107,7 +101,7 @@ def signal_of_state(
 ) -> Signal:
     """Looks for jumps along the time at a few states, and along the cycle at a few times."""
     track = orbit_of(cycle).track
-    phase_edges = _with_more(np.unique([0, *cycle.switch_phases / cycle.period, 1]), gate_phases)
+    phase_edges = with_more(np.unique([0, *cycle.switch_phases / cycle.period, 1]), gate_phases)
 
     def on_grid(times: Array, phases: Array) -> Array:
         step, fraction = track.curve.locate(phases * cycle.period)
@@ -119,21 +113,21 @@ def signal_of_state(
     firsts = np.unique(track.modes, return_index=True)[1]
     steps = np.union1d(np.linspace(0, len(track.curve) - 1, 3).astype(int), firsts)
     phases = np.append(phases[columns], (track.curve.starts + track.curve.widths / 2)[steps] / cycle.period)
-    in_time, breaks = _resolve(lambda times: on_grid(times, phases), edges)
+    in_time, breaks = resolve(lambda times: on_grid(times, phases), edges)
     middles = in_time.starts + in_time.widths / 2
     strongest = middles[np.argmax(np.abs(in_time(middles)).max(axis=(1, 2)))]
     times = np.unique([strongest, 0.137, *times[rows], *_middles(edges, _MOST_CROSSES)])
-    in_phase, phase_breaks = _resolve(lambda phases: on_grid(times, phases).swapaxes(0, 1), phase_edges)
+    in_phase, phase_breaks = resolve(lambda phases: on_grid(times, phases).swapaxes(0, 1), phase_edges)
     if len(phase_breaks) >= len(phase_edges):  # a gate that the grid did not know of may have its own window
         phases = np.append(phases, _middles(np.union1d(phase_breaks, [0, 1]), _MOST_CROSSES))
-        in_time, breaks = _resolve(lambda times: on_grid(times, phases), edges)
+        in_time, breaks = resolve(lambda times: on_grid(times, phases), edges)
     seems_silent = not (in_time.coefficients.any() or in_phase.coefficients.any() or impulses)
     return Signal(values, in_time.edges, breaks, impulses, in_phase.edges, phase_breaks, seems_silent)
 
 
 def _scouts(edges: Array, count: int) -> Array:
     """Even places; one in each piece, which they might miss; and one at each edge, where a bump may have its top."""
-    return np.concatenate([(np.arange(count) + 0.5) / count, _middles(edges, count), edges[1:-1][:count] + _APART / 2])
+    return np.concatenate([(np.arange(count) + 0.5) / count, _middles(edges, count), edges[1:-1][:count] + APART / 2])
 
 
 def _middles(edges: Array, most: int) -> Array:
@@ -155,10 +149,6 @@ def _crosses(grid: Array) -> tuple[list[int], list[int]]:
     return rows, columns
 
 
-def _with_more(edges: Array, more: ArrayLike) -> Array:
-    return np.union1d(edges, [place for place in np.ravel(more) if np.abs(edges - place).min() > _APART])
-
-
 def _at_states(values: Values, modes: Array, x: Array) -> Callable[[Array], Array]:
     def at_states(times: Array) -> Array:
         pushes = values(np.repeat(times, len(modes)), np.tile(modes, len(times)), np.tile(x, (len(times), 1)))
@@ -171,44 +161,3 @@ def _table(forcing: Forcing) -> Curve | None:
     if type(forcing) is Scaled and (table := _table(forcing.forcing)) is not None:
         return Curve(table.starts, table.widths, forcing.factor * table.coefficients)
     return forcing.curve if isinstance(forcing, Tabulated) and type(forcing).value is Tabulated.value else None
-
-
-def _resolve(function: Callable[[Array], Array], edges: Array) -> tuple[Curve, Array]:
-    """A function on [0, 1] as a curve, and its breaks, whether among the `edges` or not."""
-
-    def fitted(ends: Array, scale: Array | float = 0.0) -> Curve:
-        return fit(function, ends, 1e-12, most_pieces=len(ends) + 1000, scale=scale, in_the_mean=True, inset=_INSET)[0]
-
-    fine = fitted(np.union1d(edges, np.linspace(0, 1, _SCOUTS + 1)))
-    broad = np.flatnonzero(fine.widths > 1e-9)
-    size = np.abs(fine.coefficients[broad, 0]).max(axis=(0, 1)) + 1e-300
-    steps = np.abs(fine.at(broad, 0.0) - fine.at(np.roll(broad, 1), 1.0)) / size
-    jumps = np.flatnonzero(steps.max(axis=(1, 2)) > 1e-3)
-    jumps = jumps[np.abs(fine.starts[broad[jumps], None] - edges).min(axis=1) > _APART]
-    if len(jumps):
-        ends = fine.edges[broad[jumps - 1] + 1] - _INSET, fine.starts[broad[jumps]] + _INSET
-        edges = _with_more(edges, _bisected(lambda places: function(places) / size, *ends))
-    coarse, middles = fitted(edges, size), fine.starts[broad] + fine.widths[broad] / 2
-    has_missed_nothing = np.mean(np.abs(coarse(middles) - fine(middles)) / size) < 1e-9
-    curve = coarse if has_missed_nothing else fine
-    return curve, _breaks(curve, edges[:-1])
-
-
-def _bisected(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """The jump between each low and high."""
-    below, above = function(low), function(high)
-    for _ in range(_HALVINGS):
-        values = function(middle := (low + high) / 2)
-        is_below = np.abs(values - below).max(axis=(1, 2)) < np.abs(values - above).max(axis=(1, 2))
-        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-    return high
-
-
-def _breaks(curve: Curve, times: Array) -> Array:
-    """All of these times; or, of very many, those of the largest jumps. The other corners are slight."""
-    if len(times) <= _MOST_BREAKS:
-        return distinct_phases(times, 1.0)
-    pieces = np.searchsorted(curve.starts, times) % len(curve)
-    sizes = np.abs(PeriodicCurve(curve, 1.0, pieces).jumps).reshape(len(times), -1).max(axis=1)
-    largest = np.argsort(-sizes)[:_MOST_BREAKS]
-    return distinct_phases(times[largest[sizes[largest] > 1e-6 * np.abs(curve.coefficients).max()]], 1.0)

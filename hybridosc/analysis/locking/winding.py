@@ -14,6 +14,7 @@ _FINER = 8  # times as many are taken of the cycle
 _ALONG_KICK = np.linspace(0, 1, 16)  # a kick may span most of the cycle
 _STRIDE = 0.08  # of the cycle's length, between the samples that are looked up
 _EARLY = 8 * EPSILON  # of a reading's time: a kick that only rounding puts before it is still to come
+_FAR = 1e6  # of the scale: a motion that escapes is taken to stay there, so that no distance overflows
 _OTHER_MODE = 10.0  # of the scale: further than any point of the cycle in the same mode
 # Two points so far apart along the cycle, and nearer in space than this share of that, lie on loops that look alike,
 # as after a period doubling. The nearest point then flits between the loops, which is no progress.
@@ -90,7 +91,8 @@ class Winding:
             amount = x[:, pivot] / shift[pivot]
             x = x - np.outer(amount, shift)
             circles += [np.cos(2 * np.pi * amount) / 2, np.sin(2 * np.pi * amount) / 2] * int(is_turn)
-        return np.column_stack([x / self._orbit.scale, *circles, _OTHER_MODE * (modes[:, None] == self._modes)])
+        x = np.clip(np.nan_to_num(x / self._orbit.scale), -_FAR, _FAR)
+        return np.column_stack([x, *circles, _OTHER_MODE * (modes[:, None] == self._modes)])
 
 
 class Odometer:

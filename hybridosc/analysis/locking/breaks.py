@@ -1,0 +1,62 @@
+"""Finds where a function of one period jumps, by sampling it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Array
+from ...core.curves import Curve
+from ...core.fitting import fit
+from ...core.periodic import PeriodicCurve, distinct_phases
+
+_SCOUTS = 128  # pieces of the first look for jumps that the forcing does not declare
+MOST_BREAKS = 48
+_INSET = 1e-13  # of the period: so near to an edge, a function is looked at for a jump that hides there
+_HALVINGS = 30  # take a jump that a fit has hemmed in to within rounding
+APART = 1e-8  # of the period: nearer breaks are one
+
+
+def with_more(edges: Array, more: ArrayLike) -> Array:
+    return np.union1d(edges, [place for place in np.ravel(more) if np.abs(edges - place).min() > APART])
+
+
+def resolve(function: Callable[[Array], Array], edges: Array) -> tuple[Curve, Array]:
+    """A function on [0, 1] as a curve, and its breaks, whether among the `edges` or not."""
+
+    def fitted(ends: Array, scale: Array | float = 0.0) -> Curve:
+        return fit(function, ends, 1e-12, most_pieces=len(ends) + 1000, scale=scale, in_the_mean=True, inset=_INSET)[0]
+
+    fine = fitted(np.union1d(edges, np.linspace(0, 1, _SCOUTS + 1)))
+    broad = np.flatnonzero(fine.widths > 1e-9)
+    size = np.abs(fine.coefficients[broad, 0]).max(axis=(0, 1)) + 1e-300
+    steps = np.abs(fine.at(broad, 0.0) - fine.at(np.roll(broad, 1), 1.0)) / size
+    jumps = np.flatnonzero(steps.max(axis=(1, 2)) > 1e-3)
+    jumps = jumps[np.abs(fine.starts[broad[jumps], None] - edges).min(axis=1) > APART]
+    if len(jumps):
+        ends = fine.edges[broad[jumps - 1] + 1] - _INSET, fine.starts[broad[jumps]] + _INSET
+        edges = with_more(edges, _bisected(lambda places: function(places) / size, *ends))
+    coarse, middles = fitted(edges, size), fine.starts[broad] + fine.widths[broad] / 2
+    has_missed_nothing = np.mean(np.abs(coarse(middles) - fine(middles)) / size) < 1e-9
+    curve = coarse if has_missed_nothing else fine
+    return curve, main_breaks(curve, edges[:-1])
+
+
+def _bisected(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The jump between each low and high."""
+    below, above = function(low), function(high)
+    for _ in range(_HALVINGS):
+        values = function(middle := (low + high) / 2)
+        is_below = np.abs(values - below).max(axis=(1, 2)) < np.abs(values - above).max(axis=(1, 2))
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return high
+
+
+def main_breaks(curve: Curve, times: Array) -> Array:
+    """All of these times; or, of very many, those of the largest jumps. The other corners are slight."""
+    if len(times) <= MOST_BREAKS:
+        return distinct_phases(times, 1.0)
+    pieces = np.searchsorted(curve.starts, times) % len(curve)
+    sizes = np.abs(PeriodicCurve(curve, 1.0, pieces).jumps).reshape(len(times), -1).max(axis=1)
+    largest = np.argsort(-sizes)[:MOST_BREAKS]
+    return distinct_phases(times[largest[sizes[largest] > 1e-6 * np.abs(curve.coefficients).max()]], 1.0)
