@@ -20,7 +20,7 @@ def spikes_phase(forced, start, times):
 
 @pytest.mark.parametrize("detuning", [2.2, -9.0])
 def test_fast_slips_are_not_aliased(neuron, detuning):
-    slips = ho.PhaseSlips(ho.Sinusoid([1]), 0.05, [detuning], ratio=(5, 1), slips=200).run(neuron)
+    slips = ho.PhaseSlips(ho.Sinusoid([1]), 0.05, [detuning], ratio=(5, 1)).run(neuron)
     period = slips.coupling.forcing_period(detuning, 0.05)
     spikes = len(neuron.automaton.forced(ho.Sinusoid([1]), 0.05, period).simulate(2000 * period, dense=False).events)
     assert slips.simulated == approx([period / abs(spikes / 2000 - 5)], rel=2e-3)
@@ -40,7 +40,7 @@ def test_entrainment_counts_every_spike(neuron, forcing, strength, ratio):
 def test_an_angle_is_counted_by_its_turns():
     # Under a steady push the rotor's period is 2π / √((2 + push)² - 1).
     rotor = model(lambda x: [2 - np.cos(x[0])], [0])
-    slips = ho.PhaseSlips(ho.Windows([1], [(0, 1)]), 3.0, [0.0], slips=2).run(rotor)
+    slips = ho.PhaseSlips(ho.Windows([1], [(0, 1)]), 3.0, [0.0]).run(rotor)
     assert slips.simulated == approx([TAU / (math.sqrt(24) - math.sqrt(3))])
 
 
@@ -50,5 +50,5 @@ def test_a_wiggle_below_the_threshold_is_no_cycle():
     path = axon.automaton.forced(wave, 4.0, period).simulate(60 * period)
     is_firing = path(np.linspace(40 * period, 60 * period, 4000))[:, 0] > 0
     assert np.count_nonzero(is_firing & ~np.roll(is_firing, 1)) == 10
-    slips = ho.PhaseSlips(wave, 4.0, [(1 - axon.cycle.period / period) / 4], slips=100).run(axon)
+    slips = ho.PhaseSlips(wave, 4.0, [(1 - axon.cycle.period / period) / 4]).run(axon)
     assert slips.simulated == approx([2 * period], rel=5e-3)

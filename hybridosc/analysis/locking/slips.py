@@ -30,6 +30,7 @@ from .full_model import (
 from .winding import Odometer, Winding
 
 _FIRST_BATCH = 8  # readings. The batches then double, so that a short run stays short.
+_LEAST_READINGS = 300  # that are timed: a fast slip is out by a share of one, as ψ ripples within a forcing period
 _SLOWEST, _SPARE = 4, 20  # periods for each cycle, and more, after which a motion is not coming back
 _AT_REST, _ROUNDING = 1e-9, 1e-15  # of ψ's top speed, and of the time
 _SAME_STATE = 1e-6  # of the scale
@@ -69,7 +70,7 @@ class PhaseSlips(Analysis):
     ratio
         (n, m), for n cycles of the oscillator to m periods of the forcing.
     slips
-        So many are timed, after a first one that is not.
+        So many are timed, after a first one that is not; and more if they are fast, to span 300 n cycles.
     max_periods
         A run that neither slips nor locks for so many periods is given up.
     executor
@@ -129,7 +130,12 @@ def _slip_period(
     run.start(section.mode, section.point, began, magnitude=section.scale, section=section, keeps_sections=True)
     progress, slipped, readings = np.zeros(1), np.zeros(1), _FIRST_BATCH
     passages = [began]  # the first slip is not timed, since the motion starts off the forced orbit
-    while len(passages) < slips + 2:
+    least_time = _LEAST_READINGS * cycles * period
+
+    def is_done() -> bool:
+        return len(passages) >= slips + 2 and passages[-1] - passages[1] >= least_time
+
+    while not is_done():
         then, steps, hits = run.t, run.steps, cycles * readings
         has_come = run.to_section(then + (_SLOWEST * hits + _SPARE) * period, radius=radius, hits=hits)
         if not has_come or (track := run.take_track()) is None:
@@ -146,10 +152,10 @@ def _slip_period(
         is_back = section.distance(section.point + events.after[-1] - events.after[:-1]) < _SAME_STATE
         if np.any(is_back & (np.abs(slipped[-1] - slipped[1:-1]) < allowed)):
             return math.inf, ""
-        while len(passages) < slips + 2 and (is_past := np.abs(slipped) >= len(passages) * period).any():
+        while not is_done() and (is_past := np.abs(slipped) >= len(passages) * period).any():
             pair = np.argmax(is_past) + np.array([-1, 0])
             passages.append(np.interp(len(passages) * period, np.abs(slipped[pair]), times[pair]))
-        if run.t - passages[-1] > max_periods * period and len(passages) < slips + 2:
+        if run.t - passages[-1] > max_periods * period and not is_done():
             return math.nan, f"it neither slipped nor locked within max_periods={max_periods}"
         readings *= 2 if run.steps - steps < BATCH_STEPS / 2 else 1
-    return (passages[-1] - passages[1]) / slips, ""
+    return (passages[-1] - passages[1]) / (len(passages) - 2), ""
