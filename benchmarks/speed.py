@@ -1,5 +1,6 @@
 """Times hybridosc against its targets, with the peers in the same run. Each time is the best of a few."""
 
+import contextlib
 import importlib.util
 import os
 import subprocess
@@ -11,6 +12,7 @@ from functools import partial
 import forced_walker
 import numpy as np
 from against_peers import six_models, stiff_analyses
+from everyday import AXON_START, axon_rates, smooth
 from timing import report, report_cost, seconds, side_by_side
 
 import hybridosc as ho
@@ -88,6 +90,32 @@ def analyses() -> None:
     )
 
 
+def refusal() -> None:
+    def lorenz_96(x: np.ndarray) -> np.ndarray:
+        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8
+
+    def refuse() -> None:
+        with contextlib.suppress(ho.NoCycleError):
+            ho.Shooting().run(smooth(lorenz_96, 8 + np.cos(np.arange(10))))
+
+    report("refusing chaos in ten variables, s", seconds(refuse), most=2)
+
+
+def branches() -> None:
+    def van_der_pol(small: float, a: float) -> ho.Automaton:
+        return smooth(lambda x: [x[1] - x[0] ** 3 / 3 + x[0], small * (a - x[0])], [2, 0])
+
+    def axon(current: float) -> ho.Automaton:
+        return smooth(partial(axon_rates, current=current), AXON_START)
+
+    report("Hodgkin-Huxley from I = 12 to its Hopf point, s", seconds(ho.Continuation(axon, 12, 5).run, 2), most=20)
+    for small in (0.05, 0.01):
+        continuation = ho.Continuation(partial(van_der_pol, small), 0.9, 1.1)
+        report(f"van der Pol's canard explosion, ε = {small}, s", seconds(continuation.run, 1), most=20)
+    cascade = ho.Continuation(lambda slope: ho.load_model("compass_walker", slope=slope), 0.009, 0.0185, switches=3)
+    report("the walker's cascade, three levels deep, s", seconds(cascade.run, 1))
+
+
 def chain(size: int) -> ho.Automaton:
     """A neuron at the head of a passive cable."""
 
@@ -113,5 +141,5 @@ def growth() -> None:
 
 if __name__ == "__main__":
     forced_walker.with_hybridosc(1)
-    for benchmark in (one_core, two_cores, six_models, analyses, stiff_analyses, growth):
+    for benchmark in (one_core, two_cores, six_models, analyses, stiff_analyses, refusal, branches, growth):
         benchmark()

@@ -115,7 +115,7 @@ def analyze(options: Namespace) -> None:
         prc = report.add("prc", AdjointPRC().run(cycle))
         if options.direct:
             direct = DirectPRC().run(cycle)
-            difference = np.abs(direct.values - prc(direct.phases)).max()
+            difference = np.nanmax(np.abs(direct.values - prc(direct.phases)))
             report.add("prc_direct", direct, direct_difference=difference)
             report.say(f"direct and adjoint Z differ by at most {difference:.1e}")
         if averaging:

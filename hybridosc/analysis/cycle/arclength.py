@@ -23,6 +23,7 @@ _FINE, _FAIR = 10, 3000  # times the tolerance: the least that a miss can be; an
 _STALLED = 0.5  # of the miss is left after an iteration: it is down to the integrator's noise
 _STRAYS = 0.5  # of the step: a larger correction may be to another branch
 _STRAYS_AT_LEAST = CLOSED / 10  # the origin itself may be so far off the branch
+_SLIDE = 0.1  # of the step
 _NEAR_EVENT, _SHIFT = 0.3, 0.05  # of the stretch that holds the section: when it is moved, and by how much
 _SHRUNK = 0.1  # of the units: a smaller cycle takes its scale down with it, so that it keeps its digits
 _DIGITS = 1e-3  # of a variable's value: in a finer scale than that, no lap closes to `_ON_BRANCH`
@@ -100,7 +101,7 @@ class Stepper:
         constraint = origin.tangent if land_on is None else np.eye(len(origin.tangent))[-1]
         predicted = length * origin.tangent
         update = _broyden(origin.jacobian.copy(), predicted, _STRAYS * length)
-        return self._corrected(origin, predicted, constraint, update, _FAIR, land_on)
+        return self._corrected(origin, predicted, constraint, update, _FAIR, land_on, _SLIDE * length)
 
     def solve_near(self, origin: Point, predicted: Array, jacobian: Array, reach: float) -> Solution:
         """As exactly as can be, within `reach` of a good guess. The `jacobian` is improved in place."""
@@ -128,8 +129,10 @@ class Stepper:
         jacobian_at: Update,
         precision: float,
         land_on: float | None = None,
+        slide: float = 0.0,
     ) -> Solution:
-        change, last_miss = 0 * offset, np.inf
+        """It may `slide` so far along the branch in an iteration, if that spares building the model anew."""
+        change, last_miss, last = 0 * offset, np.inf, np.eye(len(offset))[-1]
         for _ in range(_MOST_ITERATIONS):
             solution = self.at(origin, offset, land_on)
             miss, gap = origin.chart.miss(solution.lap), solution.lap.gap
@@ -137,7 +140,9 @@ class Stepper:
             if size < _FINE * origin.returns.tolerance or (gap < _ON_BRANCH and size > _STALLED * last_miss):
                 break
             jacobian = np.vstack([jacobian_at(solution, change, miss), constraint])
-            change = -np.linalg.lstsq(jacobian, np.append(miss, 0), rcond=0)[0]
+            change, tangent = np.linalg.lstsq(jacobian, np.c_[np.append(-miss, 0), last], rcond=0)[0].T
+            if abs(change[-1]) < slide * abs(tangent[-1]):
+                change = np.append(change[:-1] - change[-1] / tangent[-1] * tangent[:-1], 0)
             if gap < _ON_BRANCH and np.abs(change).max() < precision * origin.returns.tolerance:
                 break
             offset, last_miss = offset + change, size
@@ -158,20 +163,21 @@ class Stepper:
 
         It tries inwards first, where the model is sure to exist; and outwards if the events differ there.
         """
-        parameter, lap, share = solution.parameter, solution.lap, abs(direction[-1]) + TINY
-        inwards = math.copysign(1, (1 / 2 - (parameter - self.start) / self.span) * direction[-1])
+        parameter, lap, slope = solution.parameter, solution.lap, direction[-1] or EPSILON**2
+        inwards = math.copysign(1, (1 / 2 - (parameter - self.start) / self.span))
         sizes = np.maximum(size * np.abs(_NUDGES), _FINEST * EPSILON * abs(parameter / self.span))
-        for way in inwards * np.sign(_NUDGES) * np.minimum(sizes / share, np.maximum(sizes, _NUDGE * np.abs(_NUDGES))):
-            other, displacements = (
-                parameter + way * direction[-1] * self.span,
-                chart.displacements(way * direction[:-1]),
-            )
+        for change in inwards * np.sign(_NUDGES) * sizes:
+            # If it can, it goes to the same value in every direction, so that one model serves for all.
+            if abs(change) > _NUDGE_RANGE[1] * abs(slope):
+                change = math.copysign(max(abs(change), _NUDGE * abs(change) / sizes[0]) * slope, change)
+            other, way = parameter + change * self.span, change / slope
+            displacements = chart.displacements(way * direction[:-1])
             try:
                 returns, nudged = self._variants.lap(other, lap, displacements)
             except StepFailed:
                 continue
             if pattern(returns.system, nudged) == pattern(solution.returns.system, lap):
-                return nudged, (other - parameter) / self.span / direction[-1] if share == 1 else way
+                return nudged, (other - parameter) / self.span if slope == 1 else way
         raise StepFailed("the smallest change of the parameter destroys the cycle")
 
     def _meshed(self, solution: Solution, units: Array, nudge: float) -> Point:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
+from numpy.polynomial.chebyshev import chebvander
 
 from ...core.arrays import Array
 from ...core.derivatives.local import Derivatives
@@ -95,7 +96,7 @@ class Lap:
     def drift(self) -> Array:
         return np.sum([leg.crossings[-1] - leg.section.point for leg in self.legs], axis=0) - self.offsets.sum(axis=0)
 
-    @property
+    @cached_property
     def swing(self) -> Array:
         """Each variable's range."""
         if len(self.legs) == 1:
@@ -110,7 +111,8 @@ class Lap:
 
     @property
     def _samples(self) -> Array:
-        return np.vstack([self.track.curve.at(np.arange(len(self.track.curve)), share) for share in (0.0, 0.5, 1.0)])
+        coefficients = self.track.curve.coefficients
+        return (chebvander([-1, 0, 1], coefficients.shape[1] - 1) @ coefficients).reshape(-1, coefficients.shape[2])
 
     @property
     def engine(self) -> EngineReport:

@@ -4,6 +4,7 @@ Along a canard the starts of the legs hardly move, while the orbit between them 
 """
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
 from ...core.arrays import TINY, Array
@@ -17,7 +18,7 @@ _NODES, _WEIGHTS = leggauss(8)  # about the order of a step, so that where the s
 def outline(lap: Lap, units: Array) -> Array:
     """After those two come each variable's mean and deviation over time, and the lap's start, in these units."""
     curve, symmetry = lap.track.curve, lap.section.symmetry
-    x = symmetry.flat(curve.at(np.arange(len(curve))[:, None], (1 + _NODES) / 2)) / units
+    x = symmetry.flat(chebvander(_NODES, curve.coefficients.shape[1] - 1) @ curve.coefficients) / units
     weights = np.outer(curve.widths, _WEIGHTS) / (2 * lap.period)
     mean = np.tensordot(weights, x)
     deviation = np.sqrt(np.tensordot(weights, (x - mean) ** 2))

@@ -11,22 +11,24 @@ from ...core.derivatives.local import Derivatives
 from .arclength import Point, Solution, Stepper
 from .bifurcations import TESTS, Kind, Located, Locator, kinds_between, multipliers_of, repeats_after, unstable_count
 from .ends import natural_end
-from .outline import LOG_PERIOD, LOG_SIZE
+from .outline import LOG_PERIOD, LOG_SIZE, outline
 from .sides import on_shorter_cycle
 from .variants import StepFailed
 
 # By how much a logarithm may change in a full step.
-_SIZE_STEP = 0.4  # so that no step passes through a Hopf point
+_SIZE_STEP = 0.65  # so that no step passes through a Hopf point
 _PERIOD_STEP, _LEG_STEP = 0.2, 0.3  # so that a leg still arrives when it is expected
-_MULTIPLIER_STEP, _NEAR_CIRCLE = 0.3, 2  # of one within this factor of 1, which might cross the circle and come back
+_MULTIPLIER_STEP, _NEAR_CIRCLE = 0.55, 2  # of one within this factor of 1, which might cross the circle and come back
 
 # Shares of a full step.
 _SHORTEST = 1e-9  # the branch ends, and is then within about 1e-10 of the range from a grazing point
 _SHORT = 1e-3  # what still changes much over a step so short jumps, and no shorter one helps
-_LENGTHENING = 1.6  # after a step that went well
+# A canard allows one and the same length for many steps, so the length that failed is approached slowly.
+_EASING, _LENGTHENING = 0.75, (1.0, 1.1, 1.2, 1.5, 2.0)  # after a lone failure; and after each success since
 _CRAWL, _ATTEMPTS = 0.5, 100  # less in so many attempts is no headway; halving down to `_SHORTEST` takes fewer
 
 _STALLED = 1e-9  # of the range: a smaller change of the parameter may be its error
+_SURPRISE = 5  # times the change that the tangent foretold, as when a canard leaves to the other side
 _GRAZES = 1e-6  # the margin of an orbit from a guard, once the steps have shrunk to nothing against it
 _CROSSING = {"fold": 1, "period_doubling": 1, "branch_point": 1, "torus": 2}  # multipliers, at each kind
 
@@ -43,6 +45,7 @@ class Walk:
         self._stepper, self._max_step, self._is_known = stepper, max_step, is_known
         self._points, self._headway = [first], deque[float](maxlen=_ATTEMPTS)
         self._way = min(self._full_step() / 2, length) * first.pace  # of the next step: its length times the pace
+        self._successes = len(_LENGTHENING)
         self.cycles = [(_solution(first), first.multipliers)]
         self.bifurcations: list[Located] = []
 
@@ -70,14 +73,15 @@ class Walk:
             solution = stepper.solve(origin, length, end if length == abs(to_end) else None)
             point, met = self._examined(origin, solution, length > _SHORT * full)
         except StepFailed as failure:
-            self._way = length * origin.pace / 2
+            self._way = length * origin.pace * (_EASING if self._successes > 1 else 1 / 2)
             self._headway.append(0.0)
+            self._successes = 0
             return self._dead_end(str(failure)) if length < _SHORTEST * full or self._is_crawling() else ""
         for located in met:
             if reason := self._meet(located):
                 return reason
-        has_failed = self._headway and not self._headway[-1]  # a longer step would only fail again
-        self._way = self._way if has_failed else max(self._way, _LENGTHENING * length * origin.pace)
+        self._way = max(self._way, _LENGTHENING[min(self._successes, len(_LENGTHENING) - 1)] * length * origin.pace)
+        self._successes += 1
         self._points.append(point)
         self.cycles.append((_solution(point), point.multipliers))
         self._headway.append(length / full)
@@ -99,6 +103,9 @@ class Walk:
             raise StepFailed("the branch leaves the range")
         if repeats_after(solution.returns, solution.lap) is not None:
             raise StepFailed("the cycle merges with one of a shorter period")
+        change = np.abs(np.delete(outline(solution.lap, origin.units) - outline(origin.lap, origin.units), LOG_SIZE))
+        if change.max() > _SURPRISE * np.linalg.norm(solution.offset) * origin.pace + self._max_step:
+            raise StepFailed("the cycle changes by a jump")
         point = stepper.next_point(origin, solution)
         kinds = kinds_between(origin, point)
         if can_refine and self._may_hide_more(origin, point, kinds):

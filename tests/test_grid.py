@@ -1,0 +1,83 @@
+"""Every registered analysis on every registered model, a stiff one and a burster, at default settings."""
+
+import inspect
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from routes import ROUTES, Subject
+
+import hybridosc as ho
+from hybridosc.models.registry import discover, factory_of
+from oscillators import model
+
+
+def stiff(mu=100.0):
+    return model(lambda x: [x[1], mu * (1 - x[0] ** 2) * x[1] - x[0]], [2, 0])
+
+
+def burster(current=2.0):
+    """Hindmarsh and Rose (1984)."""
+
+    def flow(x):
+        v, fast, slow = x
+        return [fast - v**3 + 3 * v**2 - slow + current, 1 - 5 * v**2 - fast, 0.006 * (4 * (v + 1.6) - slow)]
+
+    return model(flow, [-1, -5, 2])
+
+
+MODELS = {name: factory_of("model", name) for name in ho.list_models()} | {"stiff": stiff, "burster": burster}
+ANALYSES = ho.list_analyses()
+WITHOUT_PHASE = {"shooting", "linear_stability", "continuation"}
+
+
+def cells():
+    """The slice is a diagonal, so that it has every model and every analysis."""
+    for row, name in enumerate(MODELS):
+        for column, analysis in enumerate(ANALYSES):
+            is_in_slice = (row - column) % min(len(MODELS), len(ANALYSES)) == 0
+            yield pytest.param(name, analysis, marks=() if is_in_slice else pytest.mark.whole_grid)
+
+
+@cache
+def subject_of(name):
+    return Subject(MODELS[name])
+
+
+def build(analysis, subject):
+    """With what it requires, and no more."""
+    parameters = inspect.signature(factory_of("analysis", analysis)).parameters.values()
+    required = [p.name for p in parameters if p.default is p.empty and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    return ho.load_analysis(analysis, **{name: getattr(subject, name) for name in required})
+
+
+@pytest.mark.parametrize(("name", "analysis"), list(cells()))
+def test_an_analysis_holds_and_is_printed_drawn_and_saved(name, analysis, tmp_path):
+    subject = subject_of(name)
+    given = subject.averaged if analysis == "slip_scaling" and not subject.cycle.forcing_period else subject.automaton
+    run = partial(build(analysis, subject).run, given)
+    if subject.cycle.forcing_period and analysis not in WITHOUT_PHASE:
+        with pytest.raises(ho.HybridOscError, match="no phase of its own|Averaging"):
+            run()
+        return
+    result = run()
+    if analysis in ROUTES:
+        ROUTES[analysis](subject, result)
+    assert repr(result).startswith(type(result).__name__) and "nan" not in result.headline()
+    ax = result.plot(Figure().subplots())
+    ax.figure.savefig(tmp_path / "picture.png", dpi=30)
+    assert ax.has_data()
+    result.save(tmp_path / "result.csv")
+    assert len((tmp_path / "result.csv").read_text("utf-8-sig").splitlines()) == 1 + len(result.table()[0][1])
+    for suffix in (".json", ".npz"):
+        result.save(path := tmp_path / f"result{suffix}")
+        saved = ho.read_result(path)
+        assert list(saved["headings"]) == [heading for heading, _ in result.table()]
+        for read, (_, column) in zip(saved["columns"], result.table(), strict=True):
+            np.testing.assert_array_equal(read, column)
+
+
+def test_every_analysis_of_the_package_has_its_route():
+    entries = discover().entries["analysis"]
+    assert set(ROUTES) == {name for name, entry in entries.items() if entry.distribution == "hybridosc"}
