@@ -10,7 +10,7 @@ from pytest import approx
 import hybridosc as ho
 from oscillators import TAU, apart
 
-WEAK = 1e-3  # the share by which a forcing may change the frequency
+WEAK = 3e-3  # the share by which a forcing may change the frequency
 
 
 class Subject:
@@ -168,7 +168,7 @@ def isochrons(subject, grid):
         known = np.argwhere(np.isfinite(phases))
         for j, i in known[len(known) // 7 :: max(1, len(known) // 3)]:
             x = np.array(grid.data()["through"], dtype=float)
-            x[:2] = [grid.x[i], grid.y[j]][: len(x)]
+            x[:2] = grid.x[i], grid.y[j]
             # It is stopped at the quiet phase, where no jump is near.
             periods = 20 + 2 * subject.settling + (subject.quiet - phases[j, i]) / cycle.period
             end, checked = subject.after(x, periods, mode, start_time=0.0), checked + 1

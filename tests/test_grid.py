@@ -36,7 +36,7 @@ def cells():
     """The slice is a diagonal, so that it has every model and every analysis."""
     for row, name in enumerate(MODELS):
         for column, analysis in enumerate(ANALYSES):
-            is_in_slice = (row - column) % min(len(MODELS), len(ANALYSES)) == 0
+            is_in_slice = (row - column) % min(len(MODELS), len(ANALYSES)) == 1 or analysis == "adjoint_prc"
             yield pytest.param(name, analysis, marks=() if is_in_slice else pytest.mark.whole_grid)
 
 
@@ -58,7 +58,11 @@ def test_an_analysis_holds_and_is_printed_drawn_and_saved(name, analysis, tmp_pa
     given = subject.averaged if analysis == "slip_scaling" and not subject.cycle.forcing_period else subject.automaton
     run = partial(build(analysis, subject).run, given)
     if subject.cycle.forcing_period and analysis not in WITHOUT_PHASE:
-        with pytest.raises(ho.HybridOscError, match="no phase of its own|Averaging"):
+        with pytest.raises(ho.ModelError, match="no phase of its own"):
+            run()
+        return
+    if analysis == "isochrons" and len(subject.swing) == 1:
+        with pytest.raises(ho.SettingError, match="two different variables"):
             run()
         return
     result = run()

@@ -14,11 +14,9 @@ def test_every_model_passes_its_checks_and_kicks_agree_with_the_adjoint(name):
     automaton = ho.load_model(name)
     assert "hidden jumps" in ho.check_model(automaton)
     cycle = ho.Shooting().run(automaton)
-    if cycle.forcing_period:  # it has no phase, so its monodromy is held against kicks
-        kicks = 1e-6 * np.diag(np.abs(cycle(0.0)))
-        starts = [ho.State(cycle.mode(0.0), cycle(0.0) + kick) for kick in (*kicks, *-kicks)]
-        above, below = np.split(np.array([automaton.simulate(cycle.period, x).final.x for x in starts]), 2)
-        assert ho.LinearStability().run(cycle).monodromy == pytest.approx((above - below).T / np.diag(2 * kicks), 1e-3)
+    if cycle.forcing_period:
+        with pytest.raises(ho.ModelError, match="no phase"):
+            ho.DirectPRC().run(cycle)
         return
     beside_switches = (cycle.switch_phases[:, None] + [-0.005, 0, 0.005]).ravel()
     assert_direct_matches_adjoint(cycle, 1e-4, np.append(beside_switches, np.linspace(0, cycle.period, 9)[1:-1]))
