@@ -36,7 +36,8 @@ def _diagram(
             partial(values_at_events if events else extremes, index=index),
             branch.automaton.variables[index],
         )
-        label = f"{name} at each event" if events else f"least and greatest {name}"
+        moment = "forcing period" if first.forcing_period else "switch" if len(first.switch_phases) else "maximum"
+        label = f"{name} at each {moment}" if events else f"least and greatest {name}"
     for each in with_offshoots(branch):
         _draw_curves(ax, each, [heights(cycle) for cycle in each.cycles])
         for point in each.bifurcations:

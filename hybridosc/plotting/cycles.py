@@ -101,7 +101,13 @@ def _multipliers(floquet: Floquet, ax: "Axes | None") -> Axes:
         ax.plot([1], [0], "s", color=INK, markerfacecolor="white", label="trivial")
     for far in rest[np.abs(rest) > _FARTHEST]:
         place = _FARTHEST * far / abs(far)
-        ax.annotate(f"{abs(far):.3g}", (place.real, place.imag), (0, 7), textcoords="offset points", ha="center")
+        ax.annotate(
+            f"{abs(far):.3g}",
+            (place.real, place.imag),
+            (0, 7),
+            textcoords="offset points",
+            ha="right" if far.real > 0 else "left",
+        )
     moduli = np.abs(rest)
     for values, marker, label in (
         (rest[moduli < 1], "oC0", "contracting"),

@@ -71,6 +71,12 @@ def test_a_pitchfork_is_a_branch_point_from_either_branch(start, stop, cubic):
     assert side.origin is branch.bifurcations[0]
 
 
+@pytest.mark.parametrize("start", [0.01, 0.1])
+def test_a_step_that_lands_on_a_bifurcation_does_not_hide_it(start):
+    branch = ho.Continuation(beside_circle(lambda p, z: (p - 0.5) * z - z**3, start), 0, 1, max_step=0.2).run()
+    assert (found(branch), branch.cycles[-1](0.0)[2]) == ([("branch_point", approx(0.5))], approx(0, abs=1e-9))
+
+
 def test_a_branch_that_crosses_is_followed_both_ways():
     (side,) = follow(beside_circle(lambda p, z: p * z - z**2, 1.0), -0.5, 0.9, switches=1).offshoots
     assert [cycle(0.0)[2] for cycle in side.cycles] == approx(side.parameters, abs=1e-7)

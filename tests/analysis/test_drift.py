@@ -14,6 +14,12 @@ from oscillators import TAU, circle, guard, model, opaque, switched
 LEAKY = math.log(8.5)  # the period of v' = 1.2 - v from -0.5 to 1
 
 
+@pytest.fixture(params=["native", "python"])
+def engine(request):
+    """SciPy's steps take ten seconds an orbit, so one test has them."""
+    return request.param
+
+
 def spike(reset):
     return guard(lambda x: x[0] - 1, +1), reset
 
@@ -51,6 +57,7 @@ def refractory(current=1.2):
     return model(lambda t, x: [(current - x[0]) * (t - x[1] > 0.3), 0], [0.0, -100.0], spike(lambda t, x: [-0.5, t]))
 
 
+@pytest.mark.parametrize("engine", ["native", "python", "scipy"])
 def test_a_distance_drifts_and_moves_no_phase(engine):
     floquet = ho.LinearStability().run(ho.Shooting(engine=engine).run(rolling()))
     cycle, gain = floquet.cycle, 1.2 * LEAKY - 1.5

@@ -19,6 +19,12 @@ BUCK = {  # by matrix exponentials with saltation: v and i at the ramp's start, 
 RAMP = 400e-6
 
 
+@pytest.fixture(params=["native", "python"])
+def engine(request):
+    """SciPy's steps take ten seconds an orbit, so one test has them."""
+    return request.param
+
+
 def buck_in_modes(supply):
     def level(t, x):
         return 8.4 * (x[0] - 11.3) - 3.8 - 4.4 * (t % RAMP) / RAMP

@@ -20,7 +20,7 @@ _FINEST = 1e3  # a nudge is so many times the parameter's rounding, and as many 
 _MOST_ITERATIONS = 25  # of Broyden's method; a step that needs more is better halved
 _ON_BRANCH = CLOSED / 100  # a gap, so that a bifurcation's test is smooth along the branch
 _FINE, _FAIR = 10, 3000  # times the tolerance: the least that a miss can be; and a change not worth one more lap
-_STALLED = 0.5  # of the miss is left after an iteration: it is down to the integrator's noise
+_STALLED, _STALLS = 0.5, 3  # of the miss is left after so many iterations: it is down to the integrator's noise
 _STRAYS = 0.5  # of the step: a larger correction may be to another branch
 _STRAYS_AT_LEAST = CLOSED / 10  # the origin itself may be so far off the branch
 _SLIDE = 0.1  # of the step
@@ -132,12 +132,13 @@ class Stepper:
         slide: float = 0.0,
     ) -> Solution:
         """It may `slide` so far along the branch in an iteration, if that spares building the model anew."""
-        change, last_miss, last = 0 * offset, np.inf, np.eye(len(offset))[-1]
+        change, last_miss, stalls, last = 0 * offset, np.inf, 0, np.eye(len(offset))[-1]
         for _ in range(_MOST_ITERATIONS):
             solution = self.at(origin, offset, land_on)
             miss, gap = origin.chart.miss(solution.lap), solution.lap.gap
             size = np.abs(miss).max(initial=0)
-            if size < _FINE * origin.returns.tolerance or (gap < _ON_BRANCH and size > _STALLED * last_miss):
+            stalls += gap < _ON_BRANCH and size > _STALLED * last_miss
+            if size < _FINE * origin.returns.tolerance or (stalls >= _STALLS and gap < _ON_BRANCH):
                 break
             jacobian = np.vstack([jacobian_at(solution, change, miss), constraint])
             change, tangent = np.linalg.lstsq(jacobian, np.c_[np.append(-miss, 0), last], rcond=0)[0].T

@@ -29,6 +29,7 @@ _CRAWL, _ATTEMPTS = 0.5, 100  # less in so many attempts is no headway; halving 
 
 _STALLED = 1e-9  # of the range: a smaller change of the parameter may be its error
 _SURPRISE = 5  # times the change that the tangent foretold, as when a canard leaves to the other side
+_HIT = 1e-3  # of a test, is left after a step
 _GRAZES = 1e-6  # the margin of an orbit from a guard, once the steps have shrunk to nothing against it
 _CROSSING = {"fold": 1, "period_doubling": 1, "branch_point": 1, "torus": 2}  # multipliers, at each kind
 
@@ -108,6 +109,8 @@ class Walk:
             raise StepFailed("the cycle changes by a jump")
         point = stepper.next_point(origin, solution)
         kinds = kinds_between(origin, point)
+        if solution.parameter not in (stepper.start, stepper.stop) and _has_hit(origin, point):
+            raise StepFailed("it lands on a bifurcation")
         if can_refine and self._may_hide_more(origin, point, kinds):
             raise StepFailed("its multipliers change too fast")
         locator = Locator(stepper, origin, solution)
@@ -160,6 +163,11 @@ class Walk:
             return f"the branch ends, as {cause}"
         self.bifurcations.append(Located("grazing", 0.0, last, *self.cycles[-1], last.tangent))
         return f"the sequence of events changes, as the orbit grazes {approach.description}"
+
+
+def _has_hit(origin: Point, point: Point) -> bool:
+    """Steps fall on round values, and so do the bifurcations of textbooks. On one, no test has a sign."""
+    return any(abs(test(point.multipliers)) < _HIT * min(abs(test(origin.multipliers)), 1) for test in TESTS.values())
 
 
 def _solution(point: Point) -> Solution:

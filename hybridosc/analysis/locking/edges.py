@@ -25,6 +25,7 @@ _NEAR = 1e-3  # from this step down, the section stays where it is
 _FINE = 1e-7  # the last step: multipliers from differences can place an end no better
 _FLAT, _RESOLVED = 1e-4, 1e-9  # a fold needs no shorter step than the first, once that gains less than the second
 _STEEP = 0.1  # of a step: where the mismatch gains so much on both sides of a multiplier of 1, that is no fold
+_LEVEL = 1e-3  # the same, where the mismatch has all but stopped growing
 _ASIDE = (0.02, -0.02)  # steps onto a side branch
 _PAST = 10  # steps ahead is surely past the end
 _OUTSIDE = 1e-3  # of the width: so far past an end, the motion is asked whether it locks all the same
@@ -117,7 +118,10 @@ class _Walk:
         here, beyond = self.orbit, self._beyond
         if self.is_lost:
             return ""
-        if self._orbits.shoot(here.chart, self._ahead(_PAST * self.step)).itinerary != here.itinerary:
+        tangent, past = self._tangent(here), self._orbits.shoot(here.chart, self._ahead(_PAST * self.step))
+        if abs(tangent[MISMATCH]) < _LEVEL and self.step > _FINE:  # the walk has ended as at a fold
+            return "fold"
+        if not past.is_like(here, _PAST * self.step):
             return "collision"
         if beyond is None:
             return ""
@@ -125,7 +129,6 @@ class _Walk:
             return "torus"
         if multiplier.real < 0:
             return "period_doubling"
-        tangent = self._tangent(here)
         goes_on = not beyond.is_stable and abs(tangent[MISMATCH]) > _STEEP and tangent @ self._tangent(beyond) > 0
         return "branch_point" if goes_on else "fold"
 

@@ -30,6 +30,7 @@ _BLUR = 3 * _NOISE  # of the difference between two
 _CLOSED, _CLOSED_WIDTH = 1e-8, 1e-5  # the largest gap that counts as closed; and the same as a share of the width
 _NUDGE = math.sqrt(_NOISE)  # balances a difference's own error against the noise
 _NUDGES = np.array([1, -1, 1e-2, -1e-2])  # times that, tried until one leaves the events as they are
+_TORN = 1e3  # times the distance between two shots: if their misses differ by more, there is a jump between
 _LONGEST_NUDGE = 1e-3  # of the moment, to which the miss responds only as much as the tongue is wide
 _MOST_ITERATIONS, _MOST_JACOBIANS = 25, 4
 _FAST = 0.3  # of the gap is left after a step, or else the derivative is taken anew
@@ -63,6 +64,10 @@ class Shot:
     @property
     def gap(self) -> float:
         return float(np.abs(self.miss).max())
+
+    def is_like(self, other: "Shot", distance: float) -> bool:
+        """Past a grazing, an event may come much earlier and yet keep its place in the itinerary."""
+        return self.itinerary == other.itinerary and not np.abs(self.miss - other.miss).max() > _TORN * distance
 
 
 @frozen(eq=False)
@@ -210,7 +215,8 @@ class LockedOrbits:
         nudges[MOMENT, MOMENT] = self._moment_nudge
         for nudge in nudges:
             for size in _NUDGES:
-                if (other := self.shoot(shot.chart, shot.unknowns + size * nudge)).itinerary == shot.itinerary:
+                other = self.shoot(shot.chart, shot.unknowns + size * nudge)
+                if other.is_like(shot, abs(size) * nudge.sum()):
                     break
             columns.append((other.miss - shot.miss) / (size * nudge.sum()))
         return np.array(columns).T

@@ -33,6 +33,7 @@ _FIRST_BATCH = 8  # readings. The batches then double, so that a short run stays
 _LEAST_READINGS = 300  # that are timed: a fast slip is out by a share of one, as ψ ripples within a forcing period
 _SLOWEST, _SPARE = 4, 20  # periods for each cycle, and more, after which a motion is not coming back
 _AT_REST, _ROUNDING = 1e-9, 1e-15  # of ψ's top speed, and of the time
+_TO_AND_FRO = 300  # periods that ψ may cover since its last slip: one that is due comes long before
 _SAME_STATE = 1e-6  # of the scale
 
 
@@ -130,7 +131,8 @@ def _slip_period(
     run.start(section.mode, section.point, began, magnitude=section.scale, section=section, keeps_sections=True)
     progress, slipped, readings = np.zeros(1), np.zeros(1), _FIRST_BATCH
     passages = [began]  # the first slip is not timed, since the motion starts off the forced orbit
-    least_time = _LEAST_READINGS * cycles * period
+    read = began  # the time of the latest reading
+    least_time, wandered = _LEAST_READINGS * cycles * period, 0.0
 
     def is_done() -> bool:
         return len(passages) >= slips + 2 and passages[-1] - passages[1] >= least_time
@@ -143,18 +145,25 @@ def _slip_period(
         keep_near(run, section)
         events = track.events.select(run.system.is_section[track.events.watchers])
         events = events.select(np.flatnonzero(section.distance(events.after) <= radius)[cycles - 1 :: cycles])
-        times, progress = np.append(then, events.times), np.append(progress[-1], odometer.along(track, events.times))
+        # Motion that passes the cycle's centre backwards crosses the plane too, on the far side.
+        if (is_near := winding.is_near(orbit.section_phase, section.mode, events.after)).any():
+            events = events.select(is_near)
+        times, progress = np.append(read, events.times), np.append(progress[-1], odometer.along(track, events.times))
+        read = times[-1]
         gains = winding.gains(progress, np.full(len(times), orbit.section_phase))
         slipped = slipped[-1] + np.append(0, np.cumsum(gains - frequency * np.diff(times)))
 
         # A locked motion may take several readings to repeat.
-        allowed = _AT_REST * strength * speeds.max() * (run.t - times[1:-1]) + _ROUNDING * abs(run.t)
+        allowed = _AT_REST * strength * speeds.max() * (read - times[1:-1]) + _ROUNDING * abs(run.t)
         is_back = section.distance(section.point + events.after[-1] - events.after[:-1]) < _SAME_STATE
         if np.any(is_back & (np.abs(slipped[-1] - slipped[1:-1]) < allowed)):
             return math.inf, ""
         while not is_done() and (is_past := np.abs(slipped) >= len(passages) * period).any():
             pair = np.argmax(is_past) + np.array([-1, 0])
             passages.append(np.interp(len(passages) * period, np.abs(slipped[pair]), times[pair]))
+        wandered = (wandered + np.abs(np.diff(slipped)).sum()) * (passages[-1] < then)
+        if wandered > _TO_AND_FRO * period:
+            return math.nan, "it keeps the ratio on average and does not repeat: ψ goes to and fro without a slip"
         if run.t - passages[-1] > max_periods * period and not is_done():
             return math.nan, f"it neither slipped nor locked within max_periods={max_periods}"
         readings *= 2 if run.steps - steps < BATCH_STEPS / 2 else 1

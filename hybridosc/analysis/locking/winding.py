@@ -13,6 +13,7 @@ _PER_STEP, _PER_PERIOD = 3, 32  # samples of a motion: the steps follow what is 
 _FINER = 8  # times as many are taken of the cycle
 _ALONG_KICK = np.linspace(0, 1, 16)  # a kick may span most of the cycle
 _STRIDE = 0.08  # of the cycle's length, between the samples that are looked up
+_ACROSS = 0.4  # of the length: from half of it on, no count of cycles can be rounded
 _EARLY = 8 * EPSILON  # of a reading's time: a kick that only rounding puts before it is still to come
 _FAR = 1e6  # of the scale: a motion that escapes is taken to stay there, so that no distance overflows
 _OTHER_MODE = 10.0  # of the scale: further than any point of the cycle in the same mode
@@ -55,13 +56,24 @@ class Winding:
         points = self._embedded(modes, x)
         way = np.cumsum(_lengths(np.diff(points, axis=0))) // (_STRIDE * self._length)
         kept = np.concatenate([[0], 1 + np.flatnonzero(np.diff(way, prepend=0)), [-1]])
-        return times[kept], self._tree.query(points[kept])[1]
+        kept, nearest = kept % len(points), self._tree.query(points[kept])[1]
+        # Near the cycle's centre the nearest point swings round fast, and no sample can be spared.
+        swings = np.flatnonzero(np.abs(wrap_signed(np.diff(self._shares[nearest]), 1.0)) > _OTHER_LOOP)
+        if len(swings):
+            kept = np.sort(np.concatenate([kept, *(np.arange(kept[k] + 1, kept[k + 1]) for k in swings)]))
+            nearest = self._tree.query(points[kept])[1]
+        return times[kept], nearest
 
     def strides(self, nearest: Array) -> Array:
         """From each of those points to the next, in cycles."""
         strides = wrap_signed(np.diff(self._shares[nearest]), 1.0)
         chords = _lengths(np.diff(self._tree.data[nearest], axis=0)) / self._length
         return np.where((np.abs(strides) < _OTHER_LOOP) | (chords > _ALIKE * np.abs(strides)), strides, 0.0)
+
+    def is_near(self, phase: float, mode: int, x: Array) -> Array:
+        """Whether these states lie beside that phase of the cycle, and not across its centre."""
+        nearest = self._tree.query(self._embedded(np.full(len(x), mode), x))[1]
+        return np.abs(wrap_signed(self._shares[nearest] - np.interp(phase, self._phases, self._shares), 1.0)) < _ACROSS
 
     def gains(self, progress: Array, phases: Array) -> Array:
         """The phase that passes between readings, whole cycles included. `progress` is an `Odometer`'s."""
