@@ -111,15 +111,17 @@ class PhaseMeter:
         return self._measure(run, mode, x, latches, self.radius, 1)
 
     def _measure(self, run: Run, mode: int, x: Array, latches: Array | None, radius: float, turns: int) -> float:
-        section, behind = self.section, self.section.symmetry.shortfall(x - self.section.point)
-        periods = self.patience + turns + 2 * np.max(behind / np.where(self.drift, np.abs(self.drift), np.inf))
+        section, symmetry, periods = self.section, self.section.symmetry, self.patience + turns
+        if symmetry.is_one_way:
+            behind = symmetry.shortfall(x - section.point)
+            periods += 2 * np.max(behind / np.where(self.drift, np.abs(self.drift), np.inf))
         steps = periods * (_STEPS * self.steps_per_period + _SPARE_STEPS * run.system.is_traced)
         # A state that still approaches this cycle, however slowly, must not pass for one that has settled elsewhere.
         repeat = min(_REPEATS * self.tolerance, radius / self.patience)
         patience = Patience(self.period, periods, steps, repeat, self.tolerance)
         run.start(
             mode,
-            section.symmetry.home(x, section.point) if latches is None else x,
+            symmetry.home(x, section.point) if latches is None else x,
             magnitude=section.scale,
             section=section,
             latches=latches,
@@ -128,7 +130,9 @@ class PhaseMeter:
             while True:
                 if not arrives(run, section, radius, turns, patience):
                     return math.nan
-                if np.all(section.symmetry.shortfall(run.x - section.point) <= radius * section.scale):
+                if not symmetry.is_one_way or np.all(
+                    symmetry.shortfall(run.x - section.point) <= radius * section.scale
+                ):
                     break
         except TraceMismatch:
             raise

@@ -71,6 +71,7 @@ class Run:
             w.slides.allow = self._pointers.callback(partial(_allow_sliding, system, w, self._pointers))
         if system.engine == "scipy":
             w.implicit.step = self._pointers.callback(ScipyStepper(system, w, tolerance).step)
+        w.section.turns = self._no_turns = np.zeros(system.size)  # kept, as each start points to it again
         restored = (w.words[: Workspace.layout["sampler"].offset], w.watch.watchers.view(np.uint8), w.state.inputs)
         self._pristine = [(array, array.copy()) for array in restored]
         self._kernel = entry_point("advance")
@@ -101,7 +102,8 @@ class Run:
             w.section.point[:], w.section.scale[:] = section.point, section.scale
             w.section.time, w.section.period = section.time, section.period
             w.section.normal[:], symmetry = 0 if section.normal is None else section.normal, section.symmetry
-            w.section.shifts, w.section.pivots, w.section.turns = symmetry.shifts, symmetry.pivots, symmetry.turns
+            if len(symmetry.shifts):
+                w.section.shifts, w.section.pivots, w.section.turns = symmetry.shifts, symmetry.pivots, symmetry.turns
         self._step_rows: list[Array] = []
         self._event_rows: list[Array] = []
         self._headway = Headway(self.system, w)

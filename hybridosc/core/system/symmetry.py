@@ -50,6 +50,11 @@ class Symmetry:
         return len(self.free) + len(self.conserved)
 
     @cached_property
+    def is_one_way(self) -> bool:
+        """Whether any shift holds only onwards."""
+        return not self.is_reversible.all()
+
+    @cached_property
     def is_shifted(self) -> Array:
         """By variable."""
         return np.any(self.shifts != 0, axis=0)
@@ -84,15 +89,15 @@ class Symmetry:
 
     def reduced(self, difference: Array) -> Array:
         """What is left of differences between states, in shape (..., N), once all shifts are taken out."""
-        return self._without(np.ones(len(self.shifts), bool), difference)
+        return self._without(np.ones(len(self.shifts), bool), difference) if len(self.shifts) else difference
 
     def flat(self, vectors: Array) -> Array:
         """The same for rates and small deviations, which no turn changes."""
-        return self._without(~self.is_turn, vectors)
+        return self._without(~self.is_turn, vectors) if len(self.shifts) else vectors
 
     def home(self, x: Array, start: Array) -> Array:
         """The state like `x` that is nearest to `start`, where floats have their digits for the motion."""
-        if not self.is_reversible.any():
+        if not len(self.shifts) or not self.is_reversible.any():
             return x
         moved = np.where(self.is_shifted, start + self._without(self.is_reversible, x - start), x)
         return moved if self.restoring is None else moved + self.restoring @ (start - moved)
