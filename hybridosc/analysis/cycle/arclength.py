@@ -64,6 +64,10 @@ class Point:
     leg_rates: Array
 
     @property
+    def solution(self) -> Solution:
+        return Solution(self.parameter, self.returns, self.lap, 0 * self.tangent)
+
+    @property
     def pace(self) -> float:
         """How fast the orbit and the parameter change along the tangent. It does not depend on where the legs end."""
         return float(np.hypot(np.abs(np.delete(self.rates, LOG_SIZE)).max(), self.tangent[-1]))

@@ -106,7 +106,7 @@ class Locator:
 
     def __init__(self, stepper: Stepper, origin: Point, end: Solution) -> None:
         self._stepper, self._origin, self._length = stepper, origin, float(end.offset @ origin.tangent)
-        self._known = {0.0: Solution(origin.parameter, origin.returns, origin.lap, 0 * end.offset), self._length: end}
+        self._known = {0.0: origin.solution, self._length: end}
         self._end, self._jacobian = end, origin.jacobian.copy()
 
     def _at(self, way: float) -> Solution:
@@ -137,6 +137,7 @@ class Locator:
         """No corrector works at the point itself, so it is interpolated from both sides."""
         stepper, origin = self._stepper, self._origin
 
+        @cache
         def past_one(way: float) -> float:
             return _past(1.0, multipliers_of(self._at(way)))
 

@@ -55,8 +55,7 @@ def close_lap(transient: Transient, returns: ReturnMap, first: Lap, only_stable:
     if len(lap.legs) == 1:
         again = returns.lap(rescaled.section, times, lap.legs[0].steps)
     else:
-        starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
-        again = returns.along(lap.track, rescaled.section, [*starts[starts < (1 - REPEATED) * times[-1]], times[-1]])
+        again = returns.shortened(lap, rescaled.section, times[-1], REPEATED)
     return None if again is None else close(returns, again)
 
 

@@ -31,8 +31,7 @@ def member_of_the_start(transient: Transient, returns: ReturnMap, found: Found) 
     if len(found.lap.legs) > 1 or not found.is_in_family:
         return found
     _follows(transient, found.lap)
-    events = transient.run.events()
-    crossings = events.after[transient.system.is_section[events.watchers]]
+    crossings = transient.run.crossings().after
     for _ in range(_MOST_MOVES if len(crossings) else 0):
         lap, chart = found.lap, Chart(found.lap)
         if (projector := _onto_the_family(returns, lap, chart)) is None:

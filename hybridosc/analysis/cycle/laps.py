@@ -209,6 +209,11 @@ class ReturnMap:
             sections.append(evolve(section, point=section.point + turns * drift, time=section.time + later))
         return self._lap_from(sections, [(wait, slack * wait, len(track.curve)) for wait in np.diff(times)])
 
+    def shortened(self, lap: Lap, like: Section, period: float, margin: float) -> Lap | None:
+        """The part of a lap that takes this `period`. No leg starts within that share of it from the end."""
+        starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
+        return self.along(lap.track, like, [*starts[starts < (1 - margin) * period], period])
+
     def restarted(self, lap: Lap, time: float, like: Section, cuts: Sequence[float]) -> Lap | None:
         """A closed lap anew, from this time along it. Any `cuts`, and then its old start too, end its legs."""
         later = np.sort((np.array([0.0, *cuts] if cuts else []) - time) % lap.period) / lap.period
@@ -238,8 +243,7 @@ class ReturnMap:
         times, states, began = [], [], 0.0
         for leg in lap.legs:
             self._start(leg.section, lap.section).advance(leg.section.time + leg.duration)
-            events = self._run.events()
-            events = events.select(self.system.is_section[events.watchers])
+            events = self._run.crossings()
             times += [*(began + events.times - leg.section.time)]
             states += [*events.after]
             began += leg.duration

@@ -80,8 +80,7 @@ class Leaper:
             raise
         except HybridOscError:
             return np.zeros(0)
-        events = run.events()
-        return events.after[run.system.is_section[events.watchers]][crossings - 1 :: crossings]
+        return run.crossings().after[crossings - 1 :: crossings]
 
 
 def _forecast(jacobian: Array, miss: Array, reach: float) -> tuple[Array, Array, int]:

@@ -50,8 +50,7 @@ def first_points(stepper: Stepper, located: Located) -> list[tuple[Point, float]
 def on_shorter_cycle(stepper: Stepper, located: Located, period: float) -> Located | None:
     """A branch point whose lap takes an orbit of this period several times, as a bifurcation of that orbit."""
     returns, lap = located.solution.returns, located.solution.lap
-    starts = np.cumsum([0, *(leg.duration for leg in lap.legs[:-1])])
-    shorter = returns.along(lap.track, lap.section, [*starts[starts < (1 - _ALONG) * period], period])
+    shorter = returns.shortened(lap, lap.section, period, _ALONG)
     if shorter is None or (found := close(returns, shorter)) is None:
         return None
     merger = evolve(

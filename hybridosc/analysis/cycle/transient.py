@@ -217,8 +217,7 @@ class Transient:
             self.run.move(self._home(self.run.x))
 
     def _stretch(self, section: Section, spread: Array) -> Stretch:
-        events, run = self.run.events(), self.run
-        events = events.select(self.system.is_section[events.watchers])
+        events, run = self.run.crossings(), self.run
         return Stretch(
             section, events.times - section.time, events.after, spread, run.t - section.time, run.steps, run.effort
         )

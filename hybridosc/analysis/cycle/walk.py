@@ -47,7 +47,7 @@ class Walk:
         self._points, self._headway = [first], deque[float](maxlen=_ATTEMPTS)
         self._way = min(self._full_step() / 2, length) * first.pace  # of the next step: its length times the pace
         self._successes = len(_LENGTHENING)
-        self.cycles = [(_solution(first), first.multipliers)]
+        self.cycles = [(first.solution, first.multipliers)]
         self.bifurcations: list[Located] = []
 
     @property
@@ -84,7 +84,7 @@ class Walk:
         self._way = max(self._way, _LENGTHENING[min(self._successes, len(_LENGTHENING) - 1)] * length * origin.pace)
         self._successes += 1
         self._points.append(point)
-        self.cycles.append((_solution(point), point.multipliers))
+        self.cycles.append((point.solution, point.multipliers))
         self._headway.append(length / full)
         if point.parameter == stepper.stop:
             return "it reached the stop"
@@ -168,7 +168,3 @@ class Walk:
 def _has_hit(origin: Point, point: Point) -> bool:
     """Steps fall on round values, and so do the bifurcations of textbooks. On one, no test has a sign."""
     return any(abs(test(point.multipliers)) < _HIT * min(abs(test(origin.multipliers)), 1) for test in TESTS.values())
-
-
-def _solution(point: Point) -> Solution:
-    return Solution(point.parameter, point.returns, point.lap, 0 * point.tangent)

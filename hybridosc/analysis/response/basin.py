@@ -55,7 +55,7 @@ def arrives(run: Run, section: Section, radius: float, hits: int, patience: Pati
 def _repeats(run: Run, section: Section, patience: Patience) -> bool:
     """Whether the motion is on some cycle already."""
     system, symmetry, scale, x = run.system, section.symmetry, section.scale, run.x
-    if not symmetry.is_reversible.all():  # it may be waiting for a ramp to end
+    if symmetry.is_one_way:  # it may be waiting for a ramp to end
         return False
     direction = symmetry.flat(system.velocity(run.mode, system.rows(x[None], run.latches)[0])) / scale
     normal = direction / (np.linalg.norm(direction) + TINY) / scale

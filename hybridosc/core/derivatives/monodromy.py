@@ -20,10 +20,8 @@ from .saltation import saltations, settling_at
 
 _UNSTABLE = 1.01  # clear of the multipliers that are 1 by theory. Beyond it the small ones are wanted too
 _GROWTH = 100.0  # within one part of such an orbit, which then loses two digits
-_STRIDE_GROWTH, _LEAST_KEPT = (
-    10.0,
-    1e-4,
-)  # within one stride, so that a part ends in time and a contraction keeps digits
+_STRIDE_GROWTH = 10.0  # within one stride, so that a part ends in time
+_LEAST_KEPT = 1e-4  # the same, so that a contraction keeps its digits
 _OVERFLOW = 1e300
 
 

@@ -204,6 +204,11 @@ class Run:
         self._event_rows[:] = [np.concatenate([self._w.logs.events[:0], *self._event_rows])]
         return EventLog.from_rows(self._event_rows[0])
 
+    def crossings(self) -> EventLog:
+        """The events that are crossings of the section."""
+        events = self.events()
+        return events.select(self.system.is_section[events.watchers])
+
     def track(self) -> Track:
         events = self.events()
         return Track.from_rows(np.concatenate([self._w.logs.steps[:0], *self._step_rows]), self.system.size, events)
