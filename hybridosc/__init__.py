@@ -41,9 +41,10 @@ from .core.errors import (
 )
 from .core.hooks import hookimpl
 from .core.model.automaton import Automaton, State, Transition
+from .core.model.coupling import Pulse
 from .core.model.forcing import Forcing
 from .core.model.modulation import Modulation
-from .core.model.pair import Pulse, coupled_pair
+from .core.model.pair import coupled_pair
 from .core.model.parts import FunctionGuard, FunctionMode, FunctionReset, Guard, Mode, Reset
 from .core.model.waveforms import FunctionForcing, Impulses, Sampled, Sinusoid, Windows
 from .core.results.path import Event, Path

@@ -11,7 +11,8 @@ from attrs import evolve, field, frozen
 from ...core.arrays import Array, positive
 from ...core.errors import ModelError, SettingError
 from ...core.model.automaton import Automaton, State, require_state
-from ...core.model.pair import Coupling, Pulse, coupled_pair, mode_name, pair_state, require_coupling, with_modes
+from ...core.model.coupling import Coupling, Pulse, require_coupling, with_modes
+from ...core.model.pair import coupled_pair, mode_name, pair_state
 from ...core.periodic import PeriodicCurve, distinct_phases
 from ..averaged.averaging import PhaseEquation
 from ..averaged.correlation import correlate

@@ -5,92 +5,19 @@ from __future__ import annotations  # or help() spells out every array type
 import itertools
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from ..arrays import Array, finite, finite_array
+from ..arrays import Array, finite
 from ..errors import ModelError
 from .automaton import SLIDING, Automaton, State, Transition, drives_of, split_unit
+from .coupling import Coupling, Pulse, require_coupling, with_modes
 from .parts import Guard, Mode, Reset
-from .timed import Timed, required_arguments
-
-
-def _kick(values: ArrayLike) -> Array:
-    return finite_array("kick", values)
-
-
-@frozen(eq=False)
-class Pulse:
-    """A coupling by kicks: the receiver's x jumps whenever one transition of the sender fires.
-
-    Give it to `coupled_pair` or `MutualCoupling`. A pulse that throws the receiver across a guard fires that at once.
-
-    Parameters
-    ----------
-    kick : array_like, shape (N,)
-        The jump at a strength of 1, in the units of the receiver's variables.
-    transition : int, default 0
-        The index, among the sender's `transitions`, of the one that sends it.
-
-    Raises
-    ------
-    SettingError
-        If `kick` is not a flat list of finite numbers.
-
-    Examples
-    --------
-    The first unit fires at t = 0.5, and lifts the second from 0.5 to 0.6:
-
-    >>> fire = ho.Transition("up", "up", ho.FunctionGuard(lambda x: x[0] - 1, +1), ho.FunctionReset(lambda x: [0]))
-    >>> unit = ho.Automaton(["v"], {"up": ho.FunctionMode(lambda x: [1])}, [fire], ho.State("up", [0]))
-    >>> pair = ho.coupled_pair(unit, unit, ho.Pulse([1]), strength=0.1)
-    >>> pair.simulate(0.6, ho.State("up | up", [0.5, 0])).events[0].after.x.round(6)
-    array([0. , 0.6])
-    """
-
-    kick: Array = field(converter=_kick)
-    transition: int = 0
-
-
-# A pulse from the other; or what is added to own dx/dt, as a function of (own x, other's x) or of
-# (own mode, own x, other's mode, other's x).
-Coupling: TypeAlias = Callable[..., ArrayLike] | Pulse
-
-
-def with_modes(coupling: Callable[..., ArrayLike]) -> Callable[[str, Array, str, Array], ArrayLike]:
-    """The coupling in its form of four arguments. If two of its own have "mode" in their names, they get the modes."""
-    required = required_arguments(coupling)
-    if len(required) != 4:
-        return lambda _, x, __, other: coupling(x, other)
-    is_mode = ["mode" in name.lower() for name in required]
-    if sum(is_mode) != 2:
-        return coupling
-    order = [(0 if of_mode else 1) + 2 * is_mode[:place].count(of_mode) for place, of_mode in enumerate(is_mode)]
-    return lambda *arguments: coupling(*[arguments[place] for place in order])
-
-
-def require_coupling(coupling: Coupling, receiver: Automaton, sender: Automaton) -> None:
-    """Refuse a coupling that does not fit the two models. A function is tried once, at their initial states."""
-    size = len(receiver.variables)
-    if isinstance(coupling, Pulse):
-        if coupling.transition not in range(len(sender.transitions)):
-            raise ModelError(
-                f"a pulse names transition {coupling.transition!r}, but its sender has {len(sender.transitions)}"
-            )
-        shape = coupling.kick.shape
-    elif callable(coupling):
-        own, other = receiver.initial, sender.initial
-        shape = np.shape(with_modes(coupling)(own.mode, own.x.copy(), other.mode, other.x.copy()))
-    else:
-        raise ModelError(f"a coupling must be a function of (own x, other x) or a Pulse, not {coupling!r}")
-    if shape != (size,):
-        raise ModelError(
-            f"a coupling must give {size} number(s), one for each variable of its receiver, not shape {shape}"
-        )
+from .timed import Timed
 
 
 @frozen(eq=False)
