@@ -6,7 +6,8 @@ from typing import Any
 
 from attrs import Attribute, asdict, frozen
 
-from ..core.errors import AccuracyError
+from ..core.errors import AccuracyError, ModelError
+from ..core.model.automaton import Automaton
 
 _MOST_FAILURES = 3  # that a summary lists, as it should stay a few lines long
 
@@ -78,6 +79,13 @@ def first_failures(lines: list[str], fate: str) -> list[str]:
     """The first few lines for a summary, and then one that counts the rest: "and 5 more", and their `fate`."""
     rest = len(lines) - _MOST_FAILURES
     return lines[:_MOST_FAILURES] + [f"and {rest} more {fate}"] * (rest > 0)
+
+
+def require_automaton(model: object) -> Automaton:
+    """What a user's `make_model` gave, once it is known to be a model."""
+    if not isinstance(model, Automaton):
+        raise ModelError(f"make_model must return an Automaton, not {model!r}")
+    return model
 
 
 def require_small(residuals: dict[str, float], limit: float, advice: str) -> None:

@@ -10,8 +10,8 @@ from ...core.periodic import SAME_PHASE, PeriodicCurve
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..parameters.effects import Effect, Effects
 from ..parameters.neighbours import require_cycle_of
+from ..parameters.plain_laps import check_effects
 from ..parameters.readings import moves_a_wall
-from ..parameters.trial import check_effects
 from .correlation import Gains
 
 _NAME = "the modulated parameter"

@@ -15,7 +15,7 @@ from ...core.errors import HybridOscWarning, NoCycleError, SettingError
 from ...core.model.automaton import Automaton, require_state
 from ...core.system.fidelity import falling_back
 from ...core.system.system import System
-from ..base import Analysis, must_be, settings_of
+from ..base import Analysis, must_be, require_automaton, settings_of
 from ..cycle.newton import ClosedLap
 from ..cycle.shooting import LimitCycle, Shooting, as_cycle, shoot, start_on
 from ..cycle.stability import all_multipliers
@@ -23,7 +23,7 @@ from .arclength import Point, Solver
 from .bifurcations import LocatedBifurcation
 from .branch import Bifurcation, Branch
 from .sides import first_points
-from .variants import StepFailed, Variants, require_automaton
+from .variants import StepFailed, Variants
 from .walk import Walk
 
 _SAME = 1e-6  # of the range and of the period: one bifurcation, located from two branches

@@ -7,13 +7,15 @@ from attrs import evolve
 
 from ...core.arrays import Array
 from ...core.derivatives.along import switching_steps
-from ...core.errors import HybridOscError, ModelError
+from ...core.errors import HybridOscError
 from ...core.invariance.clockwork import read_timing
 from ...core.model.automaton import Automaton
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
+from ..base import require_automaton
 from ..cycle.closing import symmetry_along
-from ..cycle.laps import CLOSED, Lap, ReturnMap
+from ..cycle.laps import Lap, ReturnMap
+from ..cycle.sums import anchor_of_sums
 
 
 class StepFailed(Exception):
@@ -32,11 +34,9 @@ class Variants:
         self._make_model, self._first, self._forcing_period = make_model, first, forcing_period
         self._is_timing_fixed: bool | None = None  # until it has been read at a second value
         self._latest: tuple[float, ReturnMap] | None = None
-        # Conserved sums keep the start's values, and follow them if the parameter changes the model's own start.
         start, section = first.system.start.x, lap.section
         sums = section.symmetry.constant_along(lap.track.curve.coefficients[:, 0])
-        is_from_start = np.all(np.abs(sums @ (start - section.point)) <= CLOSED * np.abs(sums) @ np.abs(start))
-        self._held = (start if is_from_start else section.point) - first.system.automaton.initial.x
+        self._held = anchor_of_sums(sums, start, section.point, section.scale) - first.system.automaton.initial.x
 
     def lap(self, parameter: float, like: Lap, displacements: Array) -> tuple[ReturnMap, Lap]:
         """The model's map at this parameter, and its lap from the sections of another, displaced by so much."""
@@ -99,9 +99,3 @@ def pattern(system: System, lap: Lap) -> list[int]:
         return []
     counts = np.isin(events.steps % len(lap.track.curve), switching_steps(system, lap.track, lap.section.scale))
     return system.transition_of[events.watchers[counts]].tolist()
-
-
-def require_automaton(model: object) -> Automaton:
-    if not isinstance(model, Automaton):
-        raise ModelError(f"make_model must return an Automaton, not {model!r}")
-    return model

@@ -25,7 +25,7 @@ from .planes import in_plane, section_through
 CLOSED = 1e-7  # of the scale: the largest gap that counts as closed. It is a thousand times the transient's tolerance
 
 _LATEST = 3  # times the expected duration, after which a leg is not coming back
-_STEPS, _SPARE_STEPS = 20, 20_000  # that a leg may take: times those of one like it, and more
+_STEPS, _SPARE_STEPS = 20, 20_000  # times those of a like run, and more
 _OVERHEAD, _KEPT = 1000, 2  # the effort of Python's part in a leg or a derivative; and of a step that is kept
 _NUDGE = 1e-5  # of the scale, in a central difference: its error and that of the integration are then alike
 _CLEARANCE = 0.25  # of a stretch between events, or of a leg: a section keeps so far from events, as they move
@@ -57,6 +57,11 @@ class Leg:
     @property
     def window(self) -> float:
         return window_before(self.times)
+
+
+def steps_allowed(steps: int) -> int:
+    """How many steps a run may take before it is given up, if one like it took so many."""
+    return _STEPS * steps + _SPARE_STEPS
 
 
 def window_before(times: Array) -> float:
@@ -307,7 +312,7 @@ class ReturnMap:
     def _leg(self, section: Section, target: Section, duration: float, window: float, steps: int) -> Leg | None:
         """One shot, to the first crossing of the target that is no more than `window` early."""
         run, began = self._start(section, target), section.time
-        latest, most_steps = began + _LATEST * duration, _STEPS * steps + _SPARE_STEPS
+        latest, most_steps = began + _LATEST * duration, steps_allowed(steps)
         with Trial(*DOMAIN_ERRORS) as trial:  # a trial point may lie where the model breaks down
             has_come = run.to_section(latest, after=began + duration - window, most_steps=most_steps)
         self.effort += _OVERHEAD + _KEPT * run.effort

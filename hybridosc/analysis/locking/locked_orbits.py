@@ -18,6 +18,7 @@ from ...core.model.modulation import waveform_of
 from ...core.system.functions import DOMAIN_ERRORS
 from ...core.system.system import System
 from ..averaged.averaging import PhaseCoupling, function_of
+from ..cycle.laps import steps_allowed
 from ..cycle.planes import SLIDING_APPEAL, in_plane, section_through
 from ..cycle.shooting import orbit_of
 from ..trial import Trial
@@ -41,7 +42,6 @@ _MOST_ITERATIONS, _MOST_JACOBIANS = 25, 4
 _FAST = 0.3  # of the gap is left after a step, or else the derivative is taken anew
 _SHARES = (1.0, 0.3, 0.1)  # of a step by a fresh derivative, tried until the gap falls
 _FARTHEST = 0.9  # a mismatch of 1 is an endless forcing period
-_STEPS, _SPARE_STEPS = 20, 20_000  # that a cycle may take: times those of the unforced one, and more
 _SETTLING = 40  # laps: enough to come within Newton's reach of an orbit, where the forcing is strong
 _PLACES = 24  # in each cycle, evenly in time, among which a section is put: enough for several between two events
 _INSIDE = 1e-9  # of the forcing's period, to either side of a breakpoint: past rounding, and within any window
@@ -113,8 +113,8 @@ class LockedOrbits:
         self._period = coupling.cycle.period
         self._run, self._winding = Run(system, _NOISE, keeps_steps=True), Winding(self._orbit)
         self._jumps = _jumps_of(coupling)
-        self._most_steps = self._cycles * (_STEPS * len(self._orbit.track.curve) + _SPARE_STEPS)
-        self._most_steps += _STEPS * self._periods * len(edges_of(coupling.forcing))
+        stops = math.ceil(self._periods * len(edges_of(coupling.forcing)) / self._cycles)  # in each cycle
+        self._most_steps = self._cycles * steps_allowed(len(self._orbit.track.curve) + stops)
         self._home = ShotChart(self._orbit.section, in_plane(self._orbit.section), self._orbit.window)
         self._started_from: Array | None = None
         self.width = strength * function_of(coupling).spread

@@ -18,12 +18,12 @@ from ...core.invariance.survey import survey
 from ...core.model.automaton import Automaton, layout_of
 from ...core.system.probes import unchanged
 from ...core.system.system import System
+from ..cycle.laps import steps_allowed
 from ..cycle.shooting import LimitCycle, orbit_of
+from ..cycle.sums import anchor_of_sums
 
-_STEPS, _SPARE_STEPS = 20, 20_000  # that a neighbour's lap may take: times those of the cycle, and more
 _LEAST_STEPS = 64  # of a lap: a plain flow takes few, and a parameter may act on a small part of one alone
 _SAME_FRAME = 1e-9  # relative: how well the speed of a time stamp is known
-_SAME_SUM = 1e-8  # of its terms: a conserved sum is kept to rounding, and one from a guess differs by far more
 
 
 class CannotBuild(ModelError):
@@ -133,9 +133,7 @@ class Neighbourhood:
         began = neighbour.stretch * self._time if system.timing.period else system.timing.onset
         run = Run(system, orbit.tolerance, keeps_steps=True)
         run.start(self._mode, self._x, began, magnitude=orbit.scale, latches=latches)
-        if not run.advance(
-            began + neighbour.stretch * self.cycle.period, _STEPS * len(orbit.track.curve) + _SPARE_STEPS
-        ):
+        if not run.advance(began + neighbour.stretch * self.cycle.period, steps_allowed(len(orbit.track.curve))):
             raise ModelError("the slightest change in it takes the motion far from the cycle")
         track = run.track()
         track = track.cut(np.ceil(_LEAST_STEPS * track.curve.widths / track.duration).astype(int))
@@ -159,7 +157,5 @@ class Neighbourhood:
         sums = known.constant_along(track.curve.coefficients[:, 0])
         if len(sums) < len(known.conserved) and np.any(known.conserved @ (start - own_start)):
             raise ModelError("it changes the start of a flag or a counter")
-        # A cycle that was found from a guess has sums of its own, which only follow a change of the start.
-        is_from_start = np.all(np.abs(sums @ (own_start - self._x)) <= _SAME_SUM * np.abs(sums) @ sizes)
-        wanted = start - (self._x if is_from_start else own_start)
+        wanted = (anchor_of_sums(sums, own_start, self._x, orbit.scale) - self._x) + (start - own_start)
         return np.array([drift - symmetry.reduced(drift), wanted - wanted @ symmetry.holding]) / orbit.scale

@@ -9,15 +9,15 @@ import numpy as np
 from attrs import field, frozen
 
 from ...core.arrays import Array, read_only
-from ...core.errors import HybridOscError, ModelError, SettingError
+from ...core.errors import HybridOscError, SettingError
 from ...core.model.automaton import Automaton
 from ...core.results.result import Result
-from ..base import Analysis, settings_of
+from ..base import Analysis, require_automaton, settings_of
 from ..cycle.shooting import LimitCycle, Shooting
 from ..trial import Trial
 from .effects import Effect, Effects
 from .neighbours import require_cycle_of
-from .trial import check_effects
+from .plain_laps import check_effects
 
 _ONE_SIDED = "it parts switches that come together, so their stretches change at another rate on either side"
 _MOST_LINES = 12  # of parameters in a summary
@@ -195,8 +195,7 @@ class Sensitivity(Analysis):
         return self.make_model(**self.parameters | {name: self.parameters[name] + by for name, by in offsets.items()})
 
     def _cycle(self, subject: Any) -> LimitCycle:
-        if not isinstance(automaton := self._model({}), Automaton):
-            raise ModelError(f"make_model must return an Automaton, not {automaton!r}")
+        automaton = require_automaton(self._model({}))
         if subject is None:
             return self.shooting.run(automaton)
         cycle = self.shooting.run(subject) if isinstance(subject, Automaton) else LimitCycle.of(subject)
