@@ -1,12 +1,13 @@
 """What an analysis is, and how analyses compose."""
 
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 from attrs import Attribute, asdict, frozen
 
-from ..core.errors import AccuracyError, ModelError
+from ..core.errors import AccuracyError, ModelError, SettingError
 from ..core.model.automaton import Automaton
 
 _MOST_FAILURES = 3  # that a summary lists, as it should stay a few lines long
@@ -59,6 +60,11 @@ class Pipeline(Analysis):
         return self.second.run(self.first.run(subject))
 
 
+def earlier_stage(subject: Any, name: str) -> Any:
+    """A result's "cycle" or "prc", which it may keep in its averaged equation; or else the subject itself."""
+    return getattr(subject, name, getattr(getattr(subject, "coupling", None), name, subject))
+
+
 def settings_of(analysis: Any) -> dict[str, Any]:
     """What a result records of the analysis that made it. An executor changes no result, and is left out."""
     settings = asdict(analysis, recurse=False, filter=lambda field, _: field.name != "executor")
@@ -73,6 +79,12 @@ def must_be(check: Callable[[str, Any], Any]) -> Callable[[Any, "Attribute[Any]"
             check(field.name, value)
 
     return validate
+
+
+def from_zero(name: str, value: Any) -> None:
+    """A check like `counting`, which lets 0 pass."""
+    if not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise SettingError(f"{name} must be a whole number from 0 up, not {value!r}")
 
 
 def first_failures(lines: list[str], fate: str) -> list[str]:

@@ -88,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
         sub = subparsers.add_parser(name, help=function.__doc__, description=function.__doc__)
         sub.set_defaults(command=function)
         if takes_model:
-            sub.add_argument("model", metavar="MODEL", help="a registered name, file.py:name, or file.ode")
+            sub.add_argument("model", metavar="MODEL", help="a registered name, file.ode, file.py:name or module:name")
             sub.add_argument(
                 "--set",
                 type=_assignment,

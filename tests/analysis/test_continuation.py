@@ -92,5 +92,7 @@ def test_a_model_that_breaks_down_keeps_what_was_found():
 def test_mistakes_are_named():
     with pytest.raises(ho.SettingError, match="must differ"):
         ho.Continuation(leaky, 1.2, 1.2)
+    with pytest.raises(ho.SettingError, match="must be a Shooting"):
+        ho.Continuation(leaky, 1.2, 1.3, shooting=ho.Shooting)
     with pytest.raises(ho.ModelError, match="must return an Automaton"):
         ho.Continuation(math.sqrt, 1, 2).run()

@@ -42,6 +42,10 @@ def test_mistakes_are_refused(glued, settings):
         ho.Isochrons(**settings).run(glued)
 
 
+def test_one_mode_needs_no_list(glued):
+    assert list(ho.Isochrons(points=2, modes="outer").run(glued).phases) == ["outer"]
+
+
 def steps_to_give_up(automaton, state):
     meter = PhaseMeter.of(ho.Shooting().run(automaton), tolerance=1e-10)
     run = meter.new_run()

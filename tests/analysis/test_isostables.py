@@ -145,6 +145,7 @@ TWINS = model(lambda x: [*circle()(x), -2 * x[2]], [1, 0, 0.1])
         (TWINS, 2, ho.ModelError, "repeated"),
         (TWINS, 0, ho.SettingError, "from 1 to 2"),
         (TWINS, -1, ho.SettingError, "index"),
+        (TWINS, 0.0, ho.SettingError, "index must be a whole number from 0 up"),
     ],
 )
 def test_refusals(subject, index, error, cause):

@@ -146,3 +146,16 @@ def test_a_neuron_at_its_threshold_current_gets_no_period():
 def test_a_wrong_subject_is_refused():
     with pytest.raises(ho.SettingError, match="expected an Automaton"):
         ho.AdjointPRC().run("glued_stuart_landau")
+
+
+@pytest.mark.parametrize("guess", [[0.0, 1.0], np.array([0.0, 1.0]), np.zeros(1)])
+def test_a_guess_without_its_mode_is_refused(guess):
+    with pytest.raises(ho.ModelError, match="must be a State"):
+        ho.Shooting(guess)
+
+
+def test_a_later_result_hands_on_its_own_cycle_and_response(neuron):
+    laws = (ho.Averaging(ho.Sinusoid([1])) | ho.SlipScaling()).run(neuron)
+    locking = ho.Entrainment(ho.Sinusoid([1]), 0.01, phases=1, duration=1).run(laws)
+    for result in (laws, locking):
+        assert ho.LimitCycle.of(result) is neuron.cycle and ho.PhaseResponse.of(result) is neuron

@@ -11,11 +11,11 @@ import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Array, Side, counting, read_only
+from ...core.arrays import Array, Side, read_only
 from ...core.errors import ModelError, SettingError
 from ...core.results.result import Result
 from ...core.results.tables import stretch_table
-from ..base import Analysis, must_be, settings_of
+from ..base import Analysis, from_zero, must_be, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..cycle.stability import linearise, ones_by_theory
 from ..response.eligible import require_stable
@@ -121,7 +121,7 @@ class AdjointIRC(Analysis):
     ----------
     index : int, optional
         The multiplier's place in `LinearStability().run(cycle).multipliers`. By default it is the slowest one that is
-        not 1 by theory.
+        neither 1 by theory nor zero.
 
     Examples
     --------
@@ -130,7 +130,7 @@ class AdjointIRC(Analysis):
     (0.581095, array([0.89466 , 4.927023]))
     """
 
-    index: int | None = field(default=None, validator=must_be(lambda name, index: index == 0 or counting(name, index)))
+    index: int | None = field(default=None, validator=must_be(from_zero))
 
     def run(self, subject: Any) -> IsostableResponse:
         """Find the response of the chosen multiplier.

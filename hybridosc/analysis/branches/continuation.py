@@ -15,9 +15,9 @@ from ...core.errors import HybridOscWarning, NoCycleError, SettingError
 from ...core.model.automaton import Automaton, require_state
 from ...core.system.fidelity import falling_back
 from ...core.system.system import System
-from ..base import Analysis, must_be, require_automaton, settings_of
+from ..base import Analysis, from_zero, must_be, require_automaton, settings_of
 from ..cycle.newton import ClosedLap
-from ..cycle.shooting import LimitCycle, Shooting, as_cycle, shoot, start_on
+from ..cycle.shooting import LimitCycle, Shooting, as_cycle, require_shooting, shoot, start_on
 from ..cycle.stability import all_multipliers
 from .arclength import Point, Solver
 from .bifurcations import LocatedBifurcation
@@ -43,7 +43,7 @@ class Continuation(Analysis):
     start, stop : float
         The range. The first cycle is that at `start`, and a branch ends where it leaves the range.
     shooting : Shooting, default Shooting()
-        Finds the first cycle. Give it a guess and `transient=0` to start on an unstable one.
+        Finds the first cycle, and sets the engine. Give it a guess and `transient=0` to start on an unstable one.
     max_step : float, default 0.04
         Relative to the range and to the size of the cycle. Two bifurcations of one kind within a step can go unseen.
     max_points : int, default 1000
@@ -64,18 +64,16 @@ class Continuation(Analysis):
     make_model: Callable[[float], Automaton]
     start: float = field(validator=must_be(finite))
     stop: float = field(validator=must_be(finite))
-    shooting: Shooting = field(factory=Shooting, kw_only=True)
+    shooting: Shooting = field(factory=Shooting, kw_only=True, validator=must_be(require_shooting))
     max_step: float = field(default=0.04, kw_only=True, validator=must_be(positive))
     max_points: int = field(default=1000, kw_only=True, validator=must_be(counting))
-    switches: int = field(default=0, kw_only=True)
+    switches: int = field(default=0, kw_only=True, validator=must_be(from_zero))
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.make_model):
             raise SettingError(f"make_model must be a function from a value to an Automaton, not {self.make_model!r}")
         if self.start == self.stop:
             raise SettingError(f"start and stop must differ, and both are {self.start}")
-        if not isinstance(self.switches, int | np.integer) or self.switches < 0:
-            raise SettingError(f"switches must be a whole number from 0 on, not {self.switches!r}")
 
     def run(self, subject: Any = None) -> Branch:
         """Follow the branch until it ends. It keeps its points wherever that is, and says why.

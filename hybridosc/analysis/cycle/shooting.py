@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, Side, counting, finite, positive
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
-from ...core.errors import SettingError
+from ...core.errors import ModelError, SettingError
 from ...core.model.automaton import Automaton, Engine, State, require_state
 from ...core.results.result import Result
 from ...core.results.tables import describe_slides, slides_data, stretch_table
 from ...core.simulation import require_tolerance
 from ...core.system.fidelity import falling_back
 from ...core.system.system import System
-from ..base import Analysis, must_be, settings_of
+from ..base import Analysis, earlier_stage, must_be, settings_of
 from .laps import ReturnMap
 from .newton import ClosedLap
 from .orbit import Orbit
@@ -66,11 +66,11 @@ class LimitCycle(Result):
         Raises
         ------
         SettingError
-            If the subject is none of these.
+            If the subject is none of these, or has no one cycle, as a path, a branch or a coupled pair.
         """
         if isinstance(subject, Automaton):
             return Shooting().run(subject)
-        if not isinstance(cycle := getattr(subject, "cycle", subject), LimitCycle):
+        if not isinstance(cycle := earlier_stage(subject, "cycle"), LimitCycle):
             raise SettingError(
                 f"expected an Automaton, a LimitCycle or a result built on one, not {type(subject).__name__}"
             )
@@ -232,7 +232,7 @@ class Shooting(Analysis):
     max_steps : int, default 1000000
         Bounds the search, in native steps of a small model; costlier steps count for more.
     engine : {"auto", "native", "python", "scipy"}, default "auto"
-        What runs the model. Later analyses keep this choice.
+        What runs the model. Analyses of the cycle keep this choice; a new search has its own.
     forcing_period : float, optional
         The period with which the model depends on t, to all its digits. Needed only if the model cannot be traced.
 
@@ -253,6 +253,8 @@ class Shooting(Analysis):
     forcing_period: float | None = field(default=None, kw_only=True, validator=must_be(positive))
 
     def __attrs_post_init__(self) -> None:
+        if not isinstance(self.guess, State | None):
+            raise ModelError(f"the guess must be a State, as in ho.State(mode, x), not {self.guess!r}")
         if self.transient is not None and self.transient < 0:
             raise SettingError(f"transient must not be negative, and is {self.transient!r}")
 
@@ -279,7 +281,7 @@ class Shooting(Analysis):
         ZenoError
             If events pile up.
         ModelError
-            If the model is malformed, or depends on the time in a way that never ends or repeats.
+            If the model is malformed, has noise, or depends on the time in a way that never ends or repeats.
         """
         if isinstance(subject, Automaton):
             automaton, (start, phase) = subject, (self.guess or subject.initial, 0.0)
@@ -297,6 +299,11 @@ class Shooting(Analysis):
         if crossing.is_tangent(found.lap.gap):
             crossing.require_transversal(found.lap.gap)
         return as_cycle(returns, found, settings_of(self))
+
+
+def require_shooting(name: str, value: Any) -> None:
+    if not isinstance(value, Shooting):
+        raise SettingError(f"{name} must be a Shooting, such as ho.Shooting(transient=0), not {value!r}")
 
 
 def shoot(settings: Shooting, system: System, phase: float) -> tuple[ReturnMap, ClosedLap]:

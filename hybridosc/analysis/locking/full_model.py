@@ -54,7 +54,7 @@ def failures_of(outcomes: list[tuple[Any, str]]) -> dict[int, str]:
 
 
 def coupling_for(subject: Any, forcing: Forcing, ratio: tuple[int, int]) -> PhaseCoupling:
-    return Averaging(forcing, ratio).run(getattr(subject, "coupling", subject))
+    return Averaging(forcing, ratio).run(subject)
 
 
 def forced_system(coupling: PhaseCoupling, strength: float) -> System:

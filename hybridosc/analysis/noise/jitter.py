@@ -134,19 +134,6 @@ class Jitter(Analysis):
     executor : concurrent.futures.Executor, optional
         Where the simulation's 32 runs go, as in `simulate_ensemble`. It changes no result.
 
-    Raises
-    ------
-    SettingError
-        If the noise does not fit the model, or is given both here and in the model, or in neither.
-    ModelError
-        If the model is forced, the noise changes a sum that the motion conserves, or it cannot be simulated.
-    NoCycleError
-        If there is no cycle without the noise. Simulate the noisy model then.
-    UnstableCycleError
-        If the cycle does not attract.
-    AccuracyError
-        If the check fails, or the noise is so strong that simulated laps cannot be told apart.
-
     Examples
     --------
     >>> jitter = ho.Jitter(noise={"v": 0.01}).run(ho.load_model("leaky_integrate_and_fire"))
@@ -160,6 +147,30 @@ class Jitter(Analysis):
     executor: Executor | None = field(default=None, kw_only=True)
 
     def run(self, subject: Any) -> PeriodJitter:
+        """Find the jitter of the subject's cycle, and simulate it if `periods` was given.
+
+        Parameters
+        ----------
+        subject : Automaton, LimitCycle or PhaseResponse
+            The unforced oscillator, with noise or without, or any later result of it.
+
+        Returns
+        -------
+        PeriodJitter
+
+        Raises
+        ------
+        SettingError
+            If the noise does not fit the model, or is given both here and in the model, or in neither.
+        ModelError
+            If the model is forced, the noise changes a sum that the motion conserves, or it cannot be simulated.
+        NoCycleError
+            If there is no cycle without the noise. Simulate the noisy model then.
+        UnstableCycleError
+            If the cycle does not attract.
+        AccuracyError
+            If the check fails, or the noise is so strong that simulated laps cannot be told apart.
+        """
         model = subject.automaton if isinstance(subject, Result) else subject
         if not isinstance(model, Automaton):
             model = LimitCycle.of(subject).automaton

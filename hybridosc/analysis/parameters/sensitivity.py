@@ -12,8 +12,8 @@ from ...core.arrays import Array, read_only
 from ...core.errors import HybridOscError, SettingError
 from ...core.model.automaton import Automaton
 from ...core.results.result import Result
-from ..base import Analysis, require_automaton, settings_of
-from ..cycle.shooting import LimitCycle, Shooting
+from ..base import Analysis, must_be, require_automaton, settings_of
+from ..cycle.shooting import LimitCycle, Shooting, require_shooting
 from ..trial import Trial
 from .effects import Effect, Effects
 from .neighbours import require_cycle_of
@@ -112,8 +112,8 @@ class Sensitivity(Analysis):
         Called as `make_model(**parameters)`, it gives an `Automaton`.
     parameters : dict
         The parameters to differentiate by, and their values.
-    shooting : Shooting, optional
-        Finds the cycle; by default `Shooting()`.
+    shooting : Shooting, default Shooting()
+        Finds the cycle.
     strict : bool, default True
         Whether a parameter that has no derivative raises an error. If not, it gets NaN, and a reason in `failures`.
 
@@ -128,7 +128,7 @@ class Sensitivity(Analysis):
 
     make_model: Callable[..., Automaton]
     parameters: dict[str, float] = field(converter=_parameters)
-    shooting: Shooting = field(factory=Shooting, kw_only=True)
+    shooting: Shooting = field(factory=Shooting, kw_only=True, validator=must_be(require_shooting))
     strict: bool = field(default=True, kw_only=True)
 
     def __attrs_post_init__(self) -> None:

@@ -99,7 +99,7 @@ class Isochrons(Analysis):
         Along each side.
     through : array_like, optional
         A value for each variable, at which those off the grid start. By default the cycle's at phase 0.
-    modes : sequence of str, optional
+    modes : str or sequence of str, optional
         The names of those to start in. By default all.
     executor : concurrent.futures.Executor, optional
         Takes a share of the points. By default the cores of this machine do.
@@ -146,7 +146,8 @@ class Isochrons(Analysis):
         through = cycle(0.0) if self.through is None else finite_array("through", self.through)
         if len(through) != size:
             raise SettingError(f"through must have a value for each of the {size} variables, not {len(through)}")
-        modes = list(automaton.modes if self.modes is None else self.modes)
+        chosen = automaton.modes if self.modes is None else self.modes
+        modes = [chosen] if isinstance(chosen, str) else list(chosen)
         if unknown := [mode for mode in modes if mode not in automaton.modes]:
             raise SettingError(unknown_name("mode", unknown[0], automaton.modes))
 

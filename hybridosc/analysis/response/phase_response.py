@@ -14,7 +14,7 @@ from ...core.errors import SettingError
 from ...core.periodic import PeriodicCurve
 from ...core.results.result import Result
 from ...core.results.tables import stretch_table
-from ..base import Analysis, settings_of
+from ..base import Analysis, earlier_stage, settings_of
 from ..cycle.shooting import LimitCycle
 from .adjoint import solve_adjoint
 from .eligible import free_cycle
@@ -65,7 +65,7 @@ class PhaseResponse(Result):
         PhaseResponse
             The subject's own, or else the one that `AdjointPRC()` finds.
         """
-        response = getattr(subject, "prc", subject)
+        response = earlier_stage(subject, "prc")
         return response if isinstance(response, PhaseResponse) else AdjointPRC().run(subject)
 
     @abstractmethod
