@@ -58,11 +58,13 @@ def verdict(path: Path) -> tuple[str, str]:
             model = ho.read_xpp(path)
     except ho.ModelError as error:
         first_line = str(error).splitlines()[0]
-        if construct := re.search(r": ([^:(]*?)( \(.*\))? cannot be read", first_line):
+        if construct := re.search(r": ([^:(]*?)( \(.*\).*)? cannot be read", first_line):
             return f"refused: {construct[1]}", ""
         return (
             "refused, and XPP fails on it too" if run_xpp(path) is None else "REFUSED, though XPP runs it"
         ), first_line
+    if model.noise.size:
+        return "loads, with noise, so no two runs agree", ""
     if re.search(BROKEN_IN_XPP, path.read_text("latin-1")):
         return "loads, with an operator that is broken in XPP", ""
     if (rows := run_xpp(path)) is None:

@@ -37,7 +37,7 @@ def main() -> None:
     times = {}
     for path in example_files():
         try:
-            model = ho.read_xpp(path)
+            model = ho.read_xpp(path).without_noise()
         except ho.ModelError:
             continue
         began = time.perf_counter()
