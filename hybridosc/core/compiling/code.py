@@ -27,7 +27,7 @@ class Code:
         for operation, detail in self.instructions:
             if operation == "constant":
                 nodes.append(graph.constant(float.fromhex(detail)))
-            elif operation in ("input", "parameter", "table"):
+            elif operation in ("input", "placed", "parameter", "table"):
                 nodes.append(graph.leaf(operation, detail, is_finite=operation != "table"))
             else:
                 nodes.append(graph.apply(operation, *[nodes[place] for place in detail]))
@@ -53,3 +53,13 @@ def extract(graph: Graph, outputs: Sequence[Node]) -> tuple[Code, Array]:
         places[node] = len(instructions)
         instructions.append((operation, detail))
     return Code(tuple(instructions), tuple(places[node] for node in outputs)), np.concatenate(data)
+
+
+def movable(code: Code, data: Array) -> tuple[Code, Array]:
+    """With the slots of its inputs in the data too, so that all the units of a network share one machine code."""
+    instructions, slots = list(code.instructions), list[int]()
+    for k, (operation, slot) in enumerate(code.instructions):
+        if operation == "input":
+            instructions[k] = "placed", len(data) + len(slots)
+            slots.append(slot)
+    return Code(tuple(instructions), code.outputs), np.append(data, slots)

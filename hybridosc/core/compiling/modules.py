@@ -5,6 +5,7 @@ LLVM's time is more than linear in the length of a function, and Ctrl-C is seen 
 
 from collections.abc import Iterable
 
+from .loop_statements import LoopWriter
 from .statements import DECLARATIONS, Statement
 from .syntax import type_of
 from .tangents import LANES
@@ -62,25 +63,45 @@ def modules(statements: Iterable[Statement], passes: int, length: int) -> tuple[
     for k, part in enumerate(parts):
         for name in (name for statement in part for name in statement.uses if home.get(name, k) != k):
             shared.setdefault(name, LANES * len(shared))
-    texts = [_part(k, part, leaves, shared) for k, part in enumerate(parts)]
+    return _joined([_body(part, leaves, shared) for part in parts], LANES * len(shared), passes, length)
+
+
+def loop_modules(loops: Iterable[LoopWriter], kept: int, length: int) -> tuple[list[str], str]:
+    """The same for code in loops, which keep so many results for each other."""
+    bodies, room = list[str](), 0
+    for loop in loops:
+        if room <= 0:
+            bodies.append("")
+            room = _PART_LENGTH
+        bodies[-1] += loop.text + "\n"
+        room -= loop.length
+    return _joined(bodies, kept, 1, length)
+
+
+def _joined(bodies: list[str], shared: int, passes: int, length: int) -> tuple[list[str], str]:
+    """A module for each part, and the entries that call them in turn, with memory for so many `shared` numbers."""
+    texts = [
+        f"{DECLARATIONS}\ndefine void @part{k}({_ARGUMENTS}) nounwind {{\n{body}\nret void\n}}\n"
+        for k, body in enumerate(bodies)
+    ]
     memory = "%memory" if shared else "null"
     entries = _ENTRIES.format(
-        allocate=f"%memory = call double* @malloc(i64 {_DOUBLE_BYTES * LANES * len(shared)})" if shared else "",
+        allocate=f"%memory = call double* @malloc(i64 {_DOUBLE_BYTES * shared})" if shared else "",
         release="call void @free(double* %memory)" if shared else "",
         calls="\n".join(
             f"call void @part{k}(double* %out, double* %row, double* %data, i64 %pass, double* {memory})"
-            for k in range(len(parts))
+            for k in range(len(bodies))
         ),
         passes=passes,
         length=length,
     )
-    if len(parts) == 1:  # values leave the last two arguments unread, so the part itself serves as `at`
+    if len(bodies) == 1 and not shared:  # values leave the last two arguments unread, so the part itself serves as `at`
         return [texts[0] + entries], "part0"
-    return [*texts, "".join(f"declare void @part{k}({_ARGUMENTS})\n" for k in range(len(parts))) + entries], "at"
+    return [*texts, "".join(f"declare void @part{k}({_ARGUMENTS})\n" for k in range(len(bodies))) + entries], "at"
 
 
-def _part(number: int, statements: list[Statement], leaves: dict[str, str], shared: dict[str, int]) -> str:
-    """The module of one part. It writes its own leaves, loads what earlier parts stored, and stores for later ones."""
+def _body(statements: list[Statement], leaves: dict[str, str], shared: dict[str, int]) -> str:
+    """The text of one part. It writes its own leaves, loads what earlier parts stored, and stores for later ones."""
     lines, known = [], set()
     for name, text, uses, _ in statements:
         for used in uses:
@@ -97,5 +118,4 @@ def _part(number: int, statements: list[Statement], leaves: dict[str, str], shar
         if name in shared:
             kind = type_of(name)
             lines.append(_SHARED.format(name, shared[name], kind) + f"store {kind} {name}, {kind}* {name}.gp, align 8")
-    body = "\n".join(lines)
-    return f"{DECLARATIONS}\ndefine void @part{number}({_ARGUMENTS}) nounwind {{\n{body}\nret void\n}}\n"
+    return "\n".join(lines)

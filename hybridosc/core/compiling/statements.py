@@ -78,7 +78,12 @@ _TEMPLATES = {
 {0}.z = fcmp oeq double {2}, 0.0
 {0} = select i1 {0}.z, double {0}.i, double {0}.s""",
 }
-_LOAD = "{0}.p = getelementptr double, double* {1}, i64 {2}\n{0} = load double, double* {0}.p"
+LOAD = "{0}.p = getelementptr double, double* {1}, i64 {2}\n{0} = load double, double* {0}.p"
+# An input whose slot is in the data.
+_PLACED = """{0}.a = getelementptr double, double* %data, i64 {1}
+{0}.b = load double, double* {0}.a
+{0}.c = fptosi double {0}.b to i64
+""" + LOAD.format("{0}", "%row", "{0}.c")
 # Any index, NaN too, is brought within the table.
 _FETCH = """{0}.a = fcmp ogt double {1}, 0.0
 {0}.b = select i1 {0}.a, double {1}, double 0.0
@@ -124,13 +129,22 @@ def _value(graph: Graph, node: Node) -> Iterator[Statement]:
     operands = tuple([_name(graph, operand) for operand in graph.operands[node]])
     if operation in ("input", "parameter"):
         yield Statement(
-            name, _LOAD.format(name, "%row" if operation == "input" else "%data", graph.leaves[node]), (), True
+            name, LOAD.format(name, "%row" if operation == "input" else "%data", graph.leaves[node]), (), True
         )
+    elif operation == "placed":
+        yield Statement(name, _PLACED.format(name, graph.leaves[node]), (), True)
     elif operation == "fetch":
-        place, length = graph.leaves[graph.operands[node][0]]
-        yield Statement(name, _FETCH.format(name, operands[1], place, length - 1), operands[1:])
+        yield Statement(name, fetch_text(name, operands[1], *graph.leaves[graph.operands[node][0]]), operands[1:])
     elif operands:
-        yield Statement(name, _TEMPLATES[operation].format(name, *operands), operands)
+        yield Statement(name, operation_text(operation, name, *operands), operands)
+
+
+def operation_text(operation: str, name: str, *operands: str) -> str:
+    return _TEMPLATES[operation].format(name, *operands)
+
+
+def fetch_text(name: str, index: str, place: int, length: int) -> str:
+    return _FETCH.format(name, index, place, length - 1)
 
 
 def _places(outputs: list[Node]) -> dict[Node, list[int]]:
