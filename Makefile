@@ -36,6 +36,7 @@ benchmark: .venv/installed
 	-$(INSTALL) heyoka libroadrunner antimony sympy
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/noise.py
+	$(BIN)/python benchmarks/network.py
 
 .venv/installed: $(PROJECTS)
 	$(PYTHON) -m venv .venv

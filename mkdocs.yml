@@ -24,6 +24,7 @@ nav:
           - models.md
           - xppaut.md
           - sliding.md
+          - full-networks.md
           - events.md
           - tracing.md
       - Analyses:

@@ -44,6 +44,7 @@ from .core.model.automaton import Automaton, State, Transition
 from .core.model.coupling import Pulse
 from .core.model.forcing import Forcing
 from .core.model.modulation import Modulation
+from .core.model.network import coupled_network
 from .core.model.pair import coupled_pair
 from .core.model.parts import FunctionGuard, FunctionMode, FunctionReset, Guard, Mode, Reset
 from .core.model.waveforms import FunctionForcing, Impulses, Sampled, Sinusoid, Windows
@@ -129,6 +130,7 @@ __all__ = [
     "ZenoError",
     "asymptotic_phase",
     "check_model",
+    "coupled_network",
     "coupled_pair",
     "hookimpl",
     "list_analyses",

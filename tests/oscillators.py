@@ -44,6 +44,23 @@ def leaky(current=1.2):
     return ho.load_model("leaky_integrate_and_fire", current=current)
 
 
+def diffusion(own, other):
+    return other - own
+
+
+def gap_junction(own, other):
+    """Diffusion of the first variable alone."""
+    return [other[0] - own[0], *[0] * (len(own) - 1)]
+
+
+def all_to_all(size):
+    return 1 - np.eye(size)
+
+
+def ring(size):
+    return np.roll(np.eye(size), 1, axis=1) + np.roll(np.eye(size), -1, axis=1)
+
+
 def squid_axon(current=10.0):
     """Hodgkin and Huxley (1952)."""
 

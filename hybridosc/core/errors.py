@@ -185,7 +185,7 @@ class AccuracyError(HybridOscError):
 
 
 class HybridOscWarning(UserWarning):
-    """The base of all the package's warnings. A plain one asks for a guard's direction, or for a mode's `constrain`.
+    """The base of all the package's warnings. A plain one tells of a doubt, such as a guard that lacks a direction.
 
     Examples
     --------

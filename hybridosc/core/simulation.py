@@ -204,13 +204,14 @@ def _path(automaton: Automaton, run: Run, start: State, start_time: float, setti
     log = track.events if track else run.events()
     transitions = system.transition_of[log.watchers]
     kept = transitions >= 0
+    log = log if kept.all() else log.select(kept)  # which spares a network's large arrays a copy
     return Path(
         automaton=automaton,
         start=start,
         final=system.state(run.mode, run.x),
         start_time=start_time,
         end_time=run.t,
-        events=Events(automaton, log.times[kept], transitions[kept], log.before[kept], log.after[kept]),
+        events=Events(automaton, start, log.times, transitions[kept], log.before, log.after),
         track=track,
         doubt=run.doubt if isinstance(run, NoisyRun) else "",
         settings=settings,

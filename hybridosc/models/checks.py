@@ -67,7 +67,8 @@ def _noting(problems: list[str]) -> Iterator[None]:
 def shapes(trial: _Trial) -> list[str]:
     """Every method returns the right number of values at the start."""
     methods, automaton = methods_of(trial.automaton), trial.automaton
-    row = np.concatenate([automaton.initial.x, np.zeros(1 + 3 * len(drives_of(automaton)))])
+    modes = methods.unit_modes(automaton._mode_number(automaton.initial.mode))
+    row = np.concatenate([automaton.initial.x, np.zeros(1 + 3 * len(drives_of(automaton))), modes])
     problems: list[str] = []
     for method in filter(
         None, [*methods.flows, *methods.levels, *methods.constraints, *methods.conditions, *methods.resets]

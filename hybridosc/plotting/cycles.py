@@ -7,7 +7,7 @@ import numpy as np
 from ..analysis.cycle.shooting import LimitCycle
 from ..analysis.cycle.stability import Floquet, ones_by_theory
 from ..core.arrays import Array
-from ..core.errors import SettingError
+from ..core.errors import SettingError, unknown_name
 from ..core.model.automaton import variable_indices
 from ..core.results.path import Path, stretch_modes
 from ..core.results.result import draw
@@ -17,23 +17,51 @@ from .labels import PHASE, label_of
 from .legends import has_colourbar, legend, phase_colourbar
 from .marks import PHASE_COLOURS, Stretches, draw_stretches, entry, jumps_between, key, mark_arrows, marked, styled
 from .panels import Axes, Target, axes_or_new
+from .rasters import draw_raster
 from .shading import bands_of, cycle_bands, shade, shade_along
 
 _FARTHEST = 5  # a multiplier is drawn no further out, so that the unit circle still shows
+_MOST_UNITS = 4  # of a network, whose variables are still drawn by default: the panels would show no more
 _MOST_HEADS = 8  # that show the direction of a cycle: one on each stretch of a burst would hide it
 _SHORTEST_HEADED = 0.15  # of the picture: a shorter stretch would be all arrowhead
 _PERIOD = "_hybridosc_period"  # the attribute in which a line that is coloured by phase keeps its period
 
 
 @draw.register(Path)
-def _path(path: Path, target: Target, variables: Variables = None, **style: Any) -> Axes:
-    """Variables, or the model's outputs, against time. Of many variables, the first that change."""
+def _path(path: Path, target: Target, variables: Variables = None, picture: str | None = None, **style: Any) -> Axes:
+    """A network of many units is a raster, unless variables are asked for."""
+    if picture is None:
+        is_crowd = variables is None and len(np.unique(path.events.units)) > _MOST_UNITS
+        picture = "raster" if is_crowd else "variables"
+    if picture not in (pictures := ("variables", "raster")):
+        raise SettingError(unknown_name("picture", picture, pictures))
+    if picture == "variables":
+        return _against_time(path, target, variables, style)
+    if variables is not None:
+        raise SettingError("a raster shows units and no variables; leave out one of `picture` and `variables`")
+    return _raster(path, axes_or_new(target), style)
+
+
+def _raster(path: Path, ax: Axes, style: dict[str, Any]) -> Axes:
+    """A tick whenever a unit fires the first of its transitions."""
+    transitions, events = path.automaton.transitions, path.events
+    is_first = np.array([getattr(each, "index", k) == 0 for k, each in enumerate(transitions)], bool)[
+        events.transitions
+    ]
+    count = 1 + max((getattr(each, "unit", 0) for each in transitions), default=0)
+    draw_raster(ax, events.times[is_first], events.units[is_first], count, **style)
+    legend(ax)
+    return ax
+
+
+def _against_time(path: Path, target: Target, variables: Variables, style: dict[str, Any]) -> Axes:
+    """Variables, or the model's outputs. Of many variables, the first that change."""
     automaton, stretches, is_dense = path.automaton, path.stretches(), path.settings["dense"]
     if variables is None:
         changes = np.ptp(np.concatenate([x for _, x in stretches]), axis=0) > 0
         asked: Any = choose(automaton, None, target, changes.astype(float))
     else:
-        asked = [variables] if isinstance(variables, str | int) else variables
+        asked = [variables] if isinstance(variables, str) or not np.iterable(variables) else variables
     series = [_series(path, stretches, variable) for variable in asked]
     bands = bands_of(automaton, stretches, stretch_modes(path, stretches), path.slides if is_dense else np.zeros(0))
     # Between the events of a path that is not dense, nothing is known.

@@ -38,12 +38,13 @@ def bands_of(automaton: Automaton, stretches: Stretches, modes: Sequence[str], s
     ends = ends[ends[:, 1] > ends[:, 0]]
     firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(names)])
     stays, names = np.column_stack([ends[firsts, 0], np.append(ends[firsts[1:], 0], ends[-1:, 1])]), names[firsts]
-    visited, bands = [mode for mode in automaton.modes if mode in names], []
+    listed = list(dict.fromkeys([*automaton.modes, *names]))  # a network lists one alone
+    visited, bands = sorted(set(names), key=listed.index), []
     if len(visited) > len(_TINTS):
         bands = [Band(f"every other stay in one of {len(visited)} modes", stays[1::2], _TINTS[0])]
     elif len(visited) > 1:
         # Where tints suffice, a mode has the same one in every picture of its model.
-        tints = dict(zip(automaton.modes if len(automaton.modes) <= len(_TINTS) else visited, _TINTS, strict=False))
+        tints = dict(zip(listed if len(listed) <= len(_TINTS) else visited, _TINTS, strict=False))
         bands = [Band(mode_label(automaton, m), stays[names == m], tints[m]) for m in visited]
     if any(len(band.spans) > _MOST_SPANS for band in bands):
         bands = []

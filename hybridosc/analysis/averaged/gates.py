@@ -11,7 +11,7 @@ from scipy.optimize.elementwise import find_minimum, find_root
 
 from ...core.arrays import Array
 from ...core.curves import sample_stretches
-from ...core.model.automaton import Automaton
+from ...core.model.automaton import Automaton, mode_names
 from ...core.model.forcing import Forcing, period_of
 from ...core.model.parts import FunctionMode
 from ...core.periodic import distinct_phases
@@ -38,9 +38,11 @@ def find_gates(forcing: Forcing, cycle: LimitCycle) -> tuple[Array, Array]:
     """
     model, orbit = cycle.automaton, orbit_of(cycle)
     still = FunctionMode(lambda x: np.zeros(len(x)))
-    alone = Automaton(model.variables, dict.fromkeys(model.modes, still), [], cycle.state(orbit.section_phase))
+    visited, modes = np.unique(orbit.track.modes, return_inverse=True)
+    stills = dict.fromkeys(mode_names(model, visited), still)
+    alone = Automaton(model.variables, stills, [], cycle.state(orbit.section_phase))
     system = System(alone.forced(forcing, 1.0), "python" if orbit.engine == "python" else "auto")
-    curve, modes, times, phases = orbit.track.curve, orbit.track.modes, [], []
+    curve, times, phases = orbit.track.curve, [], []
     for mode in np.unique(modes) if system.is_traced else ():
         if (levels := _levels_in(system, mode, period_of(forcing), cycle)) is None:
             continue

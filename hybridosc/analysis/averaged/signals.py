@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import TINY, Array
 from ...core.curves import Curve
 from ...core.errors import AccuracyError, ModelError
+from ...core.model.automaton import mode_names
 from ...core.model.forcing import Forcing, Scaled, edges_of, impulses_of, period_of, unreadable_state
 from ...core.model.modulation import Modulation
 from ...core.model.waveforms import FunctionForcing, Tabulated
@@ -60,13 +61,13 @@ def signal_of(forcing: Forcing, cycle: LimitCycle) -> Signal:
     if isinstance(forcing, Modulation):  # its signal is the one number of its waveform
         size, forcing = 1, forcing.waveform
         gated = FunctionForcing(partial(_on_all, forcing), forcing.period, forcing.breakpoints)
-    period, names = period_of(forcing), list(cycle.automaton.modes)
+    period = period_of(forcing)
     place = f"{type(forcing).__name__}.value"
     impulses = [(t / period, weights / period) for t, weights in impulses_of(forcing, size)]
 
     def values(times: Array, modes: Array, x: Array) -> Array:
         answers = [
-            forcing.value(t, names[mode], state) for t, mode, state in zip(times * period, modes, x, strict=True)
+            forcing.value(*each) for each in zip(times * period, mode_names(cycle.automaton, modes), x, strict=True)
         ]
         pushes = np.array([checked(answer, size, place) for answer in answers], dtype=float).reshape(-1, size)
         if not np.isfinite(pushes).all():

@@ -12,7 +12,9 @@ from ...core.arrays import Array, positive
 from ...core.errors import ModelError, SettingError
 from ...core.model.automaton import Automaton, State, require_state
 from ...core.model.coupling import Coupling, Pulse, require_coupling, with_modes
-from ...core.model.pair import coupled_pair, mode_name, pair_state
+from ...core.model.joint_modes import SEPARATOR
+from ...core.model.network import joint_state
+from ...core.model.pair import coupled_pair
 from ...core.periodic import PeriodicCurve, distinct_phases
 from ..averaged.averaging import PhaseEquation
 from ..averaged.correlation import correlate
@@ -86,7 +88,9 @@ class PairCoupling(PhaseEquation):
         )
         return evolve(
             pair,
-            initial=pair_state(first.state(phase), second.state((phase - difference) * second.period / first.period)),
+            initial=joint_state(
+                [first.state(phase), second.state((phase - difference) * second.period / first.period)]
+            ),
         )
 
     def difference(self, state: State) -> float:
@@ -110,7 +114,7 @@ class PairCoupling(PhaseEquation):
         first, second = (response.cycle for response in self.responses)
         require_state(self.full_model(), state, "the pair's state")
         modes = next(
-            (a, b) for a in first.automaton.modes for b in second.automaton.modes if mode_name(a, b) == state.mode
+            (a, b) for a in first.automaton.modes for b in second.automaton.modes if a + SEPARATOR + b == state.mode
         )
         halves = map(State, modes, np.split(state.x, [len(first.automaton.variables)]))
         ahead, behind = (asymptotic_phase(cycle, half) for cycle, half in zip((first, second), halves, strict=True))

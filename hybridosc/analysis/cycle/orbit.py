@@ -10,7 +10,7 @@ from ...core.engine.section import Section
 from ...core.engine.track import Track
 from ...core.errors import ModelError
 from ...core.invariance.clockwork import require_timeless
-from ...core.model.automaton import Automaton, Engine, State
+from ...core.model.automaton import Automaton, Engine, State, mode_names
 from ...core.periodic import PeriodicCurve
 from ...core.system.fidelity import beside_slides, require_faithful
 from ...core.system.probes import unchanged
@@ -96,7 +96,7 @@ class Orbit:
 
     def system(self, automaton: Automaton, forced: Automaton | None = None) -> System:
         """The model as it is now, which must still be the one that this is an orbit of; or its `forced` form."""
-        start = State(list(automaton.modes)[self.section.mode], self.section.point)
+        start = State(mode_names(automaton, self.section.mode), self.section.point)
         system = System(automaton, self.engine, start, self.timing, self.untraced_because)
         if not unchanged(system.fingerprint(_landmarks(self.track)), self.fingerprint):
             raise ModelError(
@@ -131,7 +131,7 @@ def _require_faithful_trace(system: System, track: Track, scale: Array) -> None:
         return
     steps, fractions = track.curve.locate(track.duration * (np.arange(_CHECKS) + 0.5) / _CHECKS)
     rows = beside_slides(system, rows_along(system, track, steps, fractions), scale)
-    require_faithful(system, track.modes[steps], rows, np.full(_CHECKS, -1))
+    require_faithful(system, track.modes[steps], rows)
 
 
 def _landmarks(track: Track) -> list[tuple[int, Array]]:

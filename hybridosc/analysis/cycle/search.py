@@ -19,8 +19,10 @@ from attrs import evolve
 
 from ...core.arrays import TINY
 from ...core.engine.run import Run
-from ...core.errors import EscapeError, NoCycleError
+from ...core.errors import EscapeError, NoCycleError, SettingError
 from ...core.invariance.clockwork import read_timing
+from ...core.model.automaton import Automaton
+from ...core.model.network import NetworkModel
 from ...core.system.system import System
 from ..trial import Trial
 from .budget import ASIDE, FIRST_STEPS, GROWTH, TRIED, is_affordable
@@ -47,6 +49,8 @@ _LINEAR = 0.1  # within it, the motion should approach as the multipliers say,
 _AS_EXPECTED = 0.3  # to this share of the logarithm
 _BEYOND_ROUNDING = 60  # e-foldings: an unstable orbit that keeps the motion so long does so by symmetry
 
+_LARGEST_NETWORK = 500  # variables. The derivative of one turn is then a matter of minutes
+
 
 def search(
     system: System, phase: float, lead_time: float | None, forcing_period: float | None, tolerance: float, effort: int
@@ -55,6 +59,7 @@ def search(
 
     `lead_time` is its `transient`. This also gives the return map, which is of the system with its timing read.
     """
+    _require_small(system.automaton)
     timing, start, time = read_timing(system, forcing_period), system.start, 0.0
     if lead_time is None and timing.onset:
         run = Run(system, TOLERANCE).start(system.mode_index(start.mode), start.x, takes_any_side=True)
@@ -153,3 +158,11 @@ def _is_approached(transient: Transient, found: ClosedLap, episode: Episode, lag
         return True
     seen = np.log(at_last / max(at_first, TINY))
     return bool(seen < 0 and (is_last or (at_last < _LINEAR and abs(seen - expected) < _AS_EXPECTED * -expected)))
+
+
+def _require_small(model: Automaton) -> None:
+    if isinstance(model, NetworkModel) and (len(model.variables) > _LARGEST_NETWORK or not model.modes.fits_a_float):
+        raise SettingError(
+            f"this network is too large for an analysis of its whole orbit: the limits are {_LARGEST_NETWORK} "
+            "variables, and 2^53 combinations of its units' modes. Simulate it, or reduce it by Network(...).run(unit)."
+        )

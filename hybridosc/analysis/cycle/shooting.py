@@ -13,7 +13,7 @@ from ...core.arrays import Array, Side, counting, finite, positive
 from ...core.derivatives.grazing import closest_approach
 from ...core.derivatives.local import Derivatives
 from ...core.errors import ModelError, SettingError
-from ...core.model.automaton import Automaton, Engine, State, require_state
+from ...core.model.automaton import Automaton, Engine, State, mode_names, require_state
 from ...core.results.result import Result
 from ...core.results.tables import describe_slides, slides_data, stretch_table
 from ...core.simulation import require_tolerance
@@ -158,7 +158,7 @@ class LimitCycle(Result):
             Of the shape of `theta`.
         """
         step, _ = self._orbit.curve.locate(theta, side)
-        return np.array(list(self.automaton.modes), dtype=object)[self._orbit.track.modes[step]]
+        return mode_names(self.automaton, self._orbit.track.modes[step])
 
     def state(self, theta: float, side: Side = "after") -> State:
         """The mode and x at one phase, as a start for a simulation.

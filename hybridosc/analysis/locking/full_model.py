@@ -79,7 +79,7 @@ def handed_over(source: System, target: System, mode: int, x: Array) -> tuple[in
         condition, reset = target.plain.conditions[index], target.plain.resets[index]
         is_crossed = was != now and np.sign(now - was) != -target.automaton.transitions[index].guard.direction
         if is_crossed and was and (condition is None or condition.at(rows[1])[0]):
-            return target.target(index), x if reset is None else reset.at(rows[1])
+            return target.target(index, mode), x if reset is None else reset.at(rows[1])
     return mode, x
 
 

@@ -61,7 +61,8 @@ def _surface(derivatives: Derivatives, orbit: Orbit, row: Array) -> tuple[Array,
         entry = min(here[transitions >= 0], key=lambda k: system.transition_of[events.watchers[k]], default=here[0])
         timed = system.watchers[events.watchers[entry]]
         # A guard that a jump fired has the time of the event that made the jump.
-        cause = system.watchers[events.watchers[here[0]]] if events.by_jump[entry] or timed.mode != mode else timed
+        is_caused = events.by_jump[entry] or not system.is_watched(timed, mode)
+        cause = system.watchers[events.watchers[here[0]]] if is_caused else timed
         ends_a_slide = timed.can_slide and are_held(row[timed.slot])
         words = "the end of a slide" if ends_a_slide else system.describe(timed)
         return derivatives.of_level(cause, row), words, timed.transition

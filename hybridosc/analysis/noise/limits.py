@@ -8,7 +8,6 @@ from ...core.arrays import Array
 from ...core.derivatives.along import rows_along
 from ...core.derivatives.local import Derivatives
 from ...core.errors import ModelError
-from ...core.system.watchers import Kind
 from ..cycle.orbit import Orbit
 from ..cycle.shooting import LimitCycle, orbit_of
 
@@ -58,9 +57,7 @@ def _slow_passages(derivatives: Derivatives, orbit: Orbit, noise: Array) -> Iter
         for step, fraction in (((junction - 1) % len(track.curve), 1.0), (junction % len(track.curve), 0.0)):
             mode, rows = track.modes[step], rows_along(system, track, step, fraction)
             kept, rates = derivatives.of_settling(mode, rows)[0] @ noise, system.velocity(mode, rows[0])
-            for guard in (
-                watcher for watcher in system.watchers if watcher.mode == mode and watcher.kind == Kind.GUARD
-            ):
+            for guard in system.guards_of(mode):
                 level, condition = derivatives.level(guard, rows[0]), system.program.conditions[guard.transition]
                 normal = level.jacobian(rows, orbit.scale)[0, 0]
                 is_on = abs(level(rows)[0, 0]) <= _ON * np.abs(normal) @ orbit.scale

@@ -9,7 +9,7 @@ from attrs import evolve
 
 from ...core.arrays import Array
 from ...core.errors import AccuracyError, HybridOscError
-from ...core.model.automaton import Automaton, Engine, State, Transition
+from ...core.model.automaton import Automaton, Engine, State, Transition, mode_names
 from ...core.model.parts import FunctionGuard, Guard
 from ...core.noise.seeds import Seed
 from ...core.results.path import Path
@@ -87,10 +87,11 @@ class _Timer:
     def __init__(self, noisy: Automaton, orbit: Orbit, line: FinishLine) -> None:
         self._orbit, self._line, self._model, self._transition = orbit, line, noisy, line.transition
         self._frame = np.zeros(len(line.point)) if orbit.timing.frame is None else orbit.timing.frame
-        modes = list(noisy.modes)
-        self._start = State(modes[orbit.section.mode], orbit.section.point + self._frame * orbit.timing.onset)
+        self._start = State(
+            mode_names(noisy, orbit.section.mode), orbit.section.point + self._frame * orbit.timing.onset
+        )
         if line.transition < 0:
-            mode = modes[orbit.track.modes[-1]]
+            mode = mode_names(noisy, orbit.track.modes[-1])
             marker = Transition(mode, mode, noisy.phase_origin or self._plane())
             self._model, self._transition = evolve(noisy, transitions=(marker, *noisy.transitions)), 0
 

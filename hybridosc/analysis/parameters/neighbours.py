@@ -86,7 +86,7 @@ class Neighbourhood:
             )
 
         # A trace keeps the values that it was made with. The model's own methods read them anew at each call.
-        self._landmark = [(mode, self._x) for mode in range(len(cycle.automaton.modes))]
+        self._landmark = [(mode, self._x) for mode in self.own.system.methods.typical_modes()]
         self._fingerprint = None if self.own.system.is_traced else self.own.system.fingerprint(self._landmark)
 
     def neighbour(self, make_model: Callable[[], Any], sibling: Neighbour | None = None) -> Neighbour:

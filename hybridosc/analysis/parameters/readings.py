@@ -65,7 +65,7 @@ def moves_a_wall(track: Track, own: Neighbour, neighbour: Neighbour, sizes: Arra
 
 def _settled(system: System, mode: int, rows: Array) -> Array:
     """The states of these rows, on the surfaces that hold them."""
-    rows, retraction = rows.copy(), system.program.retractions.get(mode)
+    rows, retraction = rows.copy(), system.program.retraction(mode)
     for function in (
         retraction if are_held(rows[:, system.latch_slots]).any() else None,
         system.program.constraints[mode],
@@ -117,7 +117,7 @@ class Junction:
         """The deviation that the neighbour's events leave, in units of the sizes; and last, how late they come."""
         system, own, n = neighbour.system, self._derivatives.system, neighbour.system.size
         (inputs,) = rows_along(system, neighbour.stretched(self._track), self.step - 1, 1.0)
-        timed, first = slice(n, len(system.plain.inputs)), self._passages[0]
+        timed, first = system.clock_slots, self._passages[0]
         row = first.row.copy()
         row[timed] = inputs[timed]
         deviation, delays = (
@@ -132,12 +132,11 @@ class Junction:
             delays.append(delay := self._delay(neighbour, passage, surface, row))
             moment = 0.0 if passage.is_seamless else delay
             row[: len(passage.before)] += moment * passage.before
+            mode = passage.mode
             for transition in passage.transitions:
-                for function in (
-                    system.program.resets[transition],
-                    system.program.constraints[system.target(transition)],
-                ):
-                    row[:n] = row[:n] if function is None else function.at(row)
+                mode = system.target(transition, mode)
+                for function in filter(None, (system.program.resets[transition], system.program.constraints[mode])):
+                    row[:n] = function.at(system.in_mode(mode, row))
             deviation = row[:n] - moment * passage.after[:n] - passage.landing
         return np.append(self._settling @ deviation / self._derivatives.scale, delays[0])
 
@@ -147,7 +146,7 @@ class Junction:
             own = _time_of(self._derivatives.system, *self._stop)
             return _time_of(neighbour.system, *self._stop) / neighbour.stretch - own
         watcher = passage.crossing.watchers[0]
-        level: Function = Column(neighbour.system.program.levels[watcher.mode], watcher.column)
+        level: Function = Column(neighbour.system.program.levels[watcher.form], watcher.column)
         level = surface.level.of_another(level) if isinstance(surface.level, Distance) else level
         return -float(level.at(row)[0]) / surface.rate
 

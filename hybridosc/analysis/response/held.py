@@ -26,7 +26,8 @@ def settled(derivatives: Derivatives, track: Track, z: Curve, steps: Array, frac
 
     Each piece of `z` starts at one of the `fractions` of one of the `steps`.
     """
-    is_held = track.is_sliding | np.array([c is not None for c in derivatives.system.program.constraints])[track.modes]
+    constraints = derivatives.system.program.constraints
+    is_held = track.is_sliding | np.array([constraints[mode] is not None for mode in track.modes.tolist()])
     if not is_held.any():
         return z, steps
     nodes, size = chebyshev_nodes(z.coefficients.shape[1]), np.abs(z.coefficients * derivatives.scale).max()
@@ -64,18 +65,19 @@ def warn_of_kept_pushes(derivatives: Derivatives, orbit: Orbit, z_after: Array) 
     for index, first in zip(track.events.watchers[transitions >= 0], track.events.steps[transitions >= 0], strict=True):
         guard, first = system.watchers[index], first % len(track.curve)
         mode = track.modes[first]
-        if mode == guard.mode or derivatives.is_held(mode, track.latches[first]):
+        if system.is_watched(guard, mode) or derivatives.is_held(mode, track.latches[first]):
             continue
         ahead = (first + np.arange(len(track.curve))) % len(track.curve)
         steps = ahead[: np.argmax(track.modes[ahead] != mode) or None]
         rows = rows_along(system, track, steps[:, None], _FRACTIONS)
+        system.in_mode(mode - system.target(guard.transition, 0), rows)  # in which its level is not dormant
         level = derivatives.level(guard, rows[0])
         normal, z = level.jacobian(rows[:1], scale)[0, 0] * scale, z_after[orbit.curve.breaks == first][0] * scale
         runs_along = np.all(np.abs(level(rows)) < _ALONG * np.abs(normal).sum())
         is_brief = track.curve.widths[steps].sum() < _FELT * track.duration
         if runs_along and not is_brief and abs(z @ normal) > _FELT * np.linalg.norm(z) * np.linalg.norm(normal):
             warnings.warn(
-                f"mode {system.mode_names[mode]!r} runs along the surface of {system.describe(guard)}, by which it was "
+                f"mode {system.mode_name(mode)} runs along the surface of {system.describe(guard)}, by which it was "
                 "entered, and declares no constraint. So a push off that surface is kept, and moves the phase. If "
                 "friction, a wall or a clamp takes it up, give the mode a `constrain` method.",
                 HybridOscWarning,

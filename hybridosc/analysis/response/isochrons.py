@@ -190,7 +190,7 @@ class Isochrons(Analysis):
 
 def _at_guard(system: System, mode: int, grid: Array, points: int) -> Array:
     """Marks each point of the grid that has an enabled guard between it and its next neighbour."""
-    rows, marked = system.rows(grid), np.zeros((points, points), dtype=bool)
+    rows, marked = system.in_mode(mode, system.rows(grid)), np.zeros((points, points), dtype=bool)
     levels = quietly(system.program.levels[mode], rows)
     for column, transition in enumerate(system.methods.exits[mode]):
         side, crosses = np.sign(levels[:, column]).reshape(points, points), np.zeros_like(marked)

@@ -132,7 +132,7 @@ class Kicker:
         for kicks in size * np.array(STENCILS):
             rows = np.array([row, row])
             rows[:, : len(self.sizes)] += np.outer(kicks, self.orbit.symmetry.holding[variable])
-            for settle in filter(None, (program.retractions.get(mode), program.constraints[mode])):
+            for settle in filter(None, (program.retraction(mode), program.constraints[mode])):
                 rows[:, : len(self.sizes)] = settle(rows)
             if not np.any((levels(rows) - zero) * sides < 0):
                 yield kicks

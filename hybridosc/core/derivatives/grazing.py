@@ -88,7 +88,11 @@ def _in_mode(derivatives: Derivatives, track: Track, mode: int) -> Iterator[Appr
     if system.program.latches and system.program.latches[mode]:
         jumps = jumps[~(flow_jumps(system, track, derivatives.scale, jumps) <= SLIGHT_JUMP)]
     for index, watcher in enumerate(system.watchers):
-        if watcher.mode != mode or watcher.kind in (Kind.SECTION, Kind.HINT) or not is_of_state[watcher.column]:
+        if (
+            not system.is_watched(watcher, mode)
+            or watcher.kind in (Kind.SECTION, Kind.HINT)
+            or not is_of_state[watcher.column]
+        ):
             continue
         # While a switch holds the state its level tells when the slide ends, and the flow has no jump there.
         is_held = np.zeros(len(track.curve), bool)
@@ -129,7 +133,9 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
     is_sliver = lapse < _SLIVER * track.duration and abs(level_then - level_now) < _SLIVER * spread
     if is_sliver or (system.timing.period and not gradient[: system.size].any()) or not np.isfinite(margin + bend):
         margin = np.inf  # the flow ends at the guard, or another event came at the same moment
-    return Approach(float(margin), True, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
+    return Approach(
+        float(margin), True, f"{system.describe(watcher)} {system.where(system.mode_at(watcher.form, row), row)}"
+    )
 
 
 def _near_misses(
@@ -140,7 +146,7 @@ def _near_misses(
     `levels` has `_SAMPLES` values for each step, and `spread` is their range.
     """
     system, steps = derivatives.system, len(track.curve)
-    function, condition = system.program.levels[watcher.mode], None
+    function, condition = system.program.levels[watcher.form], None
     if watcher.kind == Kind.GUARD:
         condition = system.program.conditions[watcher.transition]
 
@@ -164,12 +170,16 @@ def _near_misses(
         if condition is not None and not condition.at(row)[0]:
             continue
         if watcher.kind == Kind.GUARD or _would_jump(derivatives, watcher, row, side, margin):
-            yield Approach(float(margin), False, f"{system.describe(watcher)} {system.where(watcher.mode, row)}")
+            yield Approach(
+                float(margin),
+                False,
+                f"{system.describe(watcher)} {system.where(system.mode_at(watcher.form, row), row)}",
+            )
 
 
 def _would_jump(derivatives: Derivatives, switch: Watcher, row: Array, side: float, margin: float) -> bool:
     """Whether the flow on the far side of a nearly met switch differs by more than a continuous one could."""
     flipped = row.copy()
     flipped[switch.slot] = -side + (0 if switch.kind == Kind.SIGN else row[switch.slot])
-    here, there = derivatives.system.program.flows[switch.mode](np.array([row, flipped])) / derivatives.scale
+    here, there = derivatives.system.program.flows[switch.form](np.array([row, flipped])) / derivatives.scale
     return bool(np.abs(there - here).max() > (_STEEPEST * margin + _ROUNDING) * np.abs(here).max())

@@ -65,12 +65,12 @@ class Derivatives:
             self._compare(self.of_flow(mode, rows), worked_out, self.scale, rows, self._place(mode))
 
     def _place(self, mode: int) -> str:
-        return f"{type(self.supplied[mode]).__name__}.jacobian of mode {self.system.mode_names[mode]!r}"
+        return f"{type(self.supplied[mode]).__name__}.jacobian of mode {self.system.mode_name(mode)}"
 
     def level(self, watcher: Watcher, row: Array) -> Function:
         """The watcher's level, in a form that has a slope at this row on its surface."""
-        level = Column(self.system.program.levels[watcher.mode], watcher.column)
-        return with_slope(level, row, partial(self.system.velocity, watcher.mode), self.extent)
+        level = Column(self.system.program.levels[watcher.form], watcher.column)
+        return with_slope(level, row, partial(self.system.velocity, watcher.form), self.extent)
 
     def of_level(self, watcher: Watcher, row: Array) -> Array:
         """The gradient of a watcher's level at a row on its surface.
@@ -87,7 +87,7 @@ class Derivatives:
             return worked_out
         place = f"the gradient of {self.system.describe(watcher)}"
         supplied = self._call(guard, "gradient", row[None], self.scale.shape, place)
-        written = Column(program.as_written(program.levels[watcher.mode]), watcher.column)
+        written = Column(program.as_written(program.levels[watcher.form]), watcher.column)
         expected = written.jacobian(row[None], self.scale)
         self._compare(supplied[:, None], expected, np.ones(1), row[None], place)
         return np.append(supplied[0], worked_out[n:]) if np.array_equal(expected[0, 0], worked_out[:n]) else worked_out
@@ -105,7 +105,7 @@ class Derivatives:
 
     def of_settling(self, mode: int, rows: Array) -> Array:
         """What is left of a small kick at each row, once the surfaces that hold the state have taken their part."""
-        constraint, retraction = self.system.program.constraints[mode], self.system.program.retractions.get(mode)
+        constraint, retraction = self.system.program.constraints[mode], self.system.program.retraction(mode)
         matrices = np.eye(len(self.scale))[None] if constraint is None else constraint.jacobian(rows, self.scale)
         if retraction is not None and are_held(rows[:, self.system.latch_slots]).any():
             return matrices @ retraction.jacobian(rows, self.scale)

@@ -90,7 +90,7 @@ def _flatness(matrix: Array, is_projected: bool) -> float:
 
 
 def _size(matrix: Array) -> float:
-    """The most that the matrix can stretch a vector, by its largest entry: the ∞-norm."""
+    """The most that the matrix can stretch the largest entry of a vector: the ∞-norm."""
     return float(np.abs(matrix).sum(axis=1).max(initial=0))
 
 

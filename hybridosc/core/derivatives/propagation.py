@@ -76,14 +76,15 @@ class Sweep:
     def _lay_out(self, derivatives: Derivatives, entries: int) -> None:
         """Give the kernel the track, the flows' Jacobians, and room for a matrix of so many `entries`."""
         w, track, system, points = self._w, self._track, self._system, NODE_COUNT + len(CHECKS)
-        modes = np.unique(track.modes).tolist()
+        visited, places = np.unique(track.modes, return_inverse=True)
+        modes = [system.form_of(mode) for mode in visited.tolist()]
         for mode in modes:
             derivatives.check_flow(mode, track)
         jacobians = w.jacobians
         lay_out(
             jacobians,
             system,
-            modes,
+            set(modes),
             self._pointers,
             lambda mode: derivatives.of_flow(mode, w.rows),
             points,
@@ -95,7 +96,7 @@ class Sweep:
         w.weights, self._units = units[jacobians.columns] / units[jacobians.rows], units[jacobians.order, None]
         place = np.argsort(jacobians.order)
         jacobians.rows, jacobians.columns = place[jacobians.rows], place[jacobians.columns]
-        w.widths, w.modes, w.negligible = track.curve.widths, track.modes, _NEGLIGIBLE * track.duration
+        w.widths, w.modes, w.negligible = track.curve.widths, np.array(modes)[places], _NEGLIGIBLE * track.duration
         w.coefficients = track.curve.coefficients.reshape(len(track.curve), -1)
         w.latches, w.latch_slots, w.rows = (
             track.latches,
@@ -123,7 +124,8 @@ class Sweep:
             self._pieces.append(w.log[: w.logged].copy())
             note_time(self._system, time.perf_counter() - began)
         if w.status != Status.FINISHED:
-            raise ModelError(f"the flow has no finite derivative {self._system.where(w.modes[w.step], w.rows[0])}")
+            place = self._system.where(self._track.modes[w.step], w.rows[0])
+            raise ModelError(f"the flow has no finite derivative {place}")
 
     def dense(self) -> tuple[Curve, Array, Array]:
         """The first column as a curve of time, and for each of its pieces the step and fraction it starts at."""

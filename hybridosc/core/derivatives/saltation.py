@@ -191,14 +191,14 @@ class Meeting:
                     jump = derivatives.of_reset(watcher, row) @ jump
                     if (reset := system.program.resets[watcher.transition]) is not None:
                         row[:n] = reset.at(row)
-                    mode = system.target(watcher.transition)
+                    system.in_mode(mode := system.target(watcher.transition, mode), row)
                     if (constraint := system.program.constraints[mode]) is not None:
                         jump = derivatives.of_jump(constraint, row) @ jump
                         row[:n] = constraint.at(row)
             waiting = [w.slot for later in crossings[position + 1 :] for w in later.watchers if w.slot >= 0]
             row[system.latch_slots] = self.final_latches
             row[waiting] = self.row[waiting]
-            after = system.velocity(mode, row)
+            after = system.velocity(mode, system.in_mode(mode, row))
             yield Passage(crossing, source, start, before, transitions, jump, mode, row[:n].copy(), after)
 
     def _is_on_time(self, crossing: Crossing) -> bool:
@@ -223,12 +223,11 @@ class Meeting:
 
     def _counterpart(self, watcher: Watcher, mode: int) -> Watcher:
         """The guard of `mode` that lies on the same surface."""
-        if watcher.mode == mode:
+        if self.system.is_watched(watcher, mode):
             return watcher
         surfaces = self.system.surfaces
-        for other in self.system.watchers:
-            is_candidate = other.mode == mode and other.kind == Kind.GUARD
-            if is_candidate and surfaces[other.transition].number == surfaces[watcher.transition].number:
+        for other in self.system.guards_of(mode):
+            if surfaces[other.transition].number == surfaces[watcher.transition].number:
                 return other
         raise self._order_error()
 
@@ -238,7 +237,7 @@ class Meeting:
         for crossing in (crossing for crossing in self.crossings if crossing.watchers):
             watcher, steepness = crossing.watchers[0], np.abs(crossing.normal) @ scale
             ends_a_slide = watcher.can_slide and are_held(self.row[watcher.slot])
-            if not 0 < steepness < np.inf or watcher.mode != self.mode or ends_a_slide:
+            if not 0 < steepness < np.inf or not self.system.is_watched(watcher, self.mode) or ends_a_slide:
                 continue
             along = np.diag(scale)[:n] if len(scale) > n else tangents(crossing.normal, scale)
             along[:, :n] = along[:, :n] @ holding @ self.settling.T  # what a surface takes up never comes here

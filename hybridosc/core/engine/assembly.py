@@ -1,21 +1,25 @@
 """Lays a system out as a workspace for the kernel."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..kernel import workspace as layout
 from ..kernel.structs import zeros
 from ..kernel.workspace import NOTHING, Workspace
 from ..model.forcing import impulses_of
+from ..system.jumps import UnitJump
 from ..system.system import System
 from ..system.watchers import Kind
 from .callbacks import Pointers
 
 LOG_ROWS = 512  # between two returns to Python, which then cost next to nothing
 _DIRECTIONS = {Kind.SIGN: 0, Kind.FLOOR_BELOW: -1, Kind.FLOOR_ABOVE: 1, Kind.SECTION: 1, Kind.HINT: 0}
-_NEVER = -(2**40)  # as the group in which a guard last fired
+_NEVER = -(2**40)  # as the group in which a guard last fired, or its mode was entered
 _CORNER_SAFETY = 30  # at a corner of the flow, a step's error can be this many times its estimate
 _TIGHTEST = 1e-14  # tolerance that the rounding in such an estimate allows
 _LONGEST_STEP = 0.3  # of the period in time: where the flow is flat, a step could else pass over whole periods
+_CROWD = 100  # units. A spike takes some tens of steps, so from about here on most steps end on an event
 _FIRST_PATIENCE = 8  # so that a short run, or a model that is hardly stiff, never sets implicit steps up
 
 
@@ -36,13 +40,14 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
         stepper.max_step = min(stepper.max_step, _LONGEST_STEP * timing.period)
     if system.program.has_corners:
         stepper.has_corners, stepper.tolerance = True, max(tolerance / _CORNER_SAFETY, _TIGHTEST)
+    stepper.aims_at_guards = system.methods.units >= _CROWD
     stepper.x_new, stepper.rounding = zeros(n), zeros(n)
     stepper.rates, stepper.polynomial = zeros(layout.STAGES, n), zeros(layout.TERMS, n)
     w.choice.is_implicit = w.choice.is_imposed = system.engine == "scipy"
     w.choice.patience = _FIRST_PATIENCE
 
     watch.modes, watch.watchers = (
-        zeros(len(system.mode_names), dtype=layout.MODE),
+        zeros(len(system.methods.exits), dtype=layout.MODE),
         zeros(watchers, dtype=layout.WATCHER),
     )
     watch.stage_levels, watch.samples = zeros(layout.STAGES, most), zeros(layout.SAMPLES, most)
@@ -54,17 +59,20 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     slides.inputs, slides.levels, slides.flows = zeros(width), zeros(2, most), zeros(4, n)
     watch.sunk = w.section.mode = NOTHING
     w.section.point, w.section.normal, w.section.scale, w.section.offset = (zeros(n) for _ in range(4))
-    _fill_watchers(w, system, pointers)
+    w.section.slots, w.section.unit_modes = system.methods.mode_slots, zeros(len(system.methods.mode_slots))
+    _fill_watchers(w, system)
+    _fill_guards(w, system, pointers)
     point_to_modes(w, system, pointers)
     _fill_forcings(w, system)
 
     logs.keeps_steps, logs.latch_slots = keeps_steps, system.latch_slots
     step_width = layout.STEP_HEADER + len(system.latch_slots) + layout.TERMS * n
     logs.steps = np.empty((LOG_ROWS if keeps_steps else 1, step_width))
-    logs.events = np.empty((LOG_ROWS + watchers + len(system.drives), layout.EVENT_HEADER + 2 * n))
+    at_once = watchers + len(system.drives) + layout.MOST_REFIRINGS
+    logs.events = np.empty((LOG_ROWS + at_once, layout.EVENT_HEADER + 2 * n))
 
     sampler.is_on, sampler.firings = system.is_traced, zeros(watchers, dtype=np.int64)
-    sampler.rows = np.empty((LOG_ROWS + watchers, layout.SAMPLE_HEADER + width + n))
+    sampler.rows = np.empty((LOG_ROWS, layout.SAMPLE_HEADER + width + n))
     sampler.low, sampler.high = np.full(n, np.inf), np.full(n, -np.inf)
 
 
@@ -86,31 +94,43 @@ def point_to_modes(w: Workspace, system: System, pointer_to: Pointers) -> None:
             mode[name], mode[f"{name}_data"] = pointer_to(function)
 
 
-def _fill_watchers(w: Workspace, system: System, pointer_to: Pointers) -> None:
-    """Write what each watcher is into its row, and where each mode's watchers lie into the mode's."""
-    program = system.program
-    for index, (watcher, row) in enumerate(zip(system.watchers, w.watch.watchers, strict=True)):
-        row["kind"], row["slot"], row["fired_group"] = watcher.kind, watcher.slot, _NEVER
-        row["number"], row["can_slide"] = watcher.number, watcher.can_slide
-        if watcher.kind != Kind.GUARD:
-            row["direction"] = _DIRECTIONS[watcher.kind]
-        if watcher.kind == Kind.SECTION:  # the last of its mode
-            mode = w.watch.modes[watcher.mode]
+def _fill_watchers(w: Workspace, system: System) -> None:
+    """Write what each watcher is into its row, and where each form's watchers lie into the form's."""
+    rows = w.watch.watchers
+    rows["fired_group"] = rows["entry_group"] = _NEVER
+    for name in ("kind", "slot", "number", "can_slide"):
+        rows[name] = [getattr(watcher, name) for watcher in system.watchers]
+    rows["direction"] = [_DIRECTIONS.get(watcher.kind, 0) for watcher in system.watchers]
+    for index, watcher in enumerate(system.watchers):
+        if watcher.kind == Kind.SECTION:  # the last of its form
+            mode = w.watch.modes[watcher.form]
             mode["first"], mode["count"] = index - watcher.column, watcher.column
-            mode["guards"] = len(system.methods.exits[watcher.mode])
-        elif watcher.kind == Kind.GUARD:
-            transition, surface = system.automaton.transitions[watcher.transition], system.surfaces[watcher.transition]
-            guard, row["sends_pulse"] = transition.guard, transition.reset is not None and transition.reset._sends_pulse
-            row["direction"], row["catches_jumps"], row["unit"] = (
-                guard.direction,
-                guard.catches_jumps,
-                guard._unit_number,
-            )
-            row["target"] = system.target(watcher.transition)
-            row["surface"], row["orientation"] = surface.number, surface.orientation
-            row["is_only_flat_exit"] = surface.is_flat and len(system.methods.exits[watcher.mode]) == 1
-            row["condition"], row["condition_data"] = pointer_to(program.conditions[watcher.transition])
-            row["reset"], row["reset_data"] = pointer_to(program.resets[watcher.transition])
+            mode["guards"] = len(system.methods.exits[watcher.form])
+
+
+def _fill_guards(w: Workspace, system: System, pointer_to: Pointers) -> None:
+    """Write when each guard fires and what it then does, with the pulses that it sends."""
+    program, methods, transitions = system.program, system.methods, system.automaton.transitions
+    exits = Counter((methods.owner(index), transition.source) for index, transition in enumerate(transitions))
+    kicked, kicks, count = [np.zeros(0, int)], [np.zeros(0)], 0
+    for index, row in zip(system.transition_of.tolist(), w.watch.watchers, strict=False):
+        if index < 0:
+            continue
+        guard, written, reset = transitions[index].guard, transitions[index].reset, program.resets[index]
+        surface, (_, row["source"], row["target"]) = system.surfaces[index], methods.ends(index)
+        row["direction"], row["catches_jumps"], row["unit"] = guard.direction, guard.catches_jumps, guard._unit_number
+        row["surface"], row["orientation"] = surface.number, surface.orientation
+        row["is_only_flat_exit"] = surface.is_flat and exits[methods.owner(index), transitions[index].source] == 1
+        row["condition"], row["condition_data"] = pointer_to(program.conditions[index])
+        if written is not None:
+            row["sends_pulse"], row["moves_own_unit"] = written._sends_pulse, written._moves_own_unit
+        if isinstance(reset, UnitJump):
+            row["first_variable"], row["first_kick"], row["kicks"] = reset.place.start, count, len(reset.kicks)
+            kicked.append(reset.kicked)
+            kicks.append(reset.kicks)
+            count, reset = count + len(reset.kicks), reset.own
+        row["reset"], row["reset_data"] = pointer_to(reset)
+    w.pulses.variables, w.pulses.kicks = np.concatenate(kicked), np.concatenate(kicks)
 
 
 def _fill_forcings(w: Workspace, system: System) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import EPSILON, any_direction
 from ..errors import EscapeError, HybridOscWarning, ModelError, TraceMismatch, ZenoError
 from ..kernel.workspace import Status, Workspace
+from ..model.automaton import shortened
 from ..system.fidelity import own_error
 from ..system.system import System
 from ..system.watchers import Kind, Watcher
@@ -17,16 +18,24 @@ _LATELY = 8  # groups of events, whose guards are named as taking part in a pile
 _NEAR = np.append(0, np.outer(EPSILON * 10.0 ** np.arange(9), [1, -1]))
 
 
-def _place(system: System, w: Workspace) -> str:
-    return f"at t = {w.clock.t:.12g}, {system.where(w.state.mode, w.state.x)}"
+def moment(system: System, w: Workspace) -> str:
+    """When and where the run is, for a message."""
+    return f"at t = {w.clock.t:.12g}, {system.where(system.mode_at(w.state.mode, w.state.inputs), w.state.x)}"
 
 
 def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
     """The error for the status that the kernel stopped with. If the user's own code raised one there, it is that."""
-    place, rates = _place(system, w), w.stepper.rates[0]
+    place, rates = moment(system, w), w.stepper.rates[0]
     status, culprit = w.control.status, system.watchers[w.control.culprit]
     if status in (Status.PILED_UP, Status.STICKING):
         return _zeno(system, w)
+    if status == Status.AVALANCHE:
+        error = ZenoError(
+            f"pulses fire each other without end {place}: {system.describe(culprit)} has fired, and others "
+            "throw the state across it again and again. Weaken them, or give the units a refractory mode."
+        )
+        error.time, error.transitions = w.clock.t, (system.automaton.transitions[culprit.transition],)
+        return error
     if status == Status.REPELLED:
         return ModelError(
             f"the motion is not unique {place}: the state is on the surface of {system.describe(culprit)}, and both "
@@ -43,8 +52,8 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
         return EscapeError(
             f"the state escapes: {fastest} runs off to infinity {place}. Is a guard missing, or the start past it?"
         )
-    if (error := _own_error(system, w) if system.is_traced else pointers.domain_error) is not None:
-        return error
+    if (own := _own_error(system, w) if system.is_traced else pointers.domain_error) is not None:
+        return own
     if status == Status.UNDEFINED_RESET:
         return ModelError(f"the reset of {system.describe(culprit)} is not finite (NaN or inf) {place}")
     if status == Status.UNDEFINED_LEVEL:
@@ -55,7 +64,7 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
         if system.is_traced and np.isfinite(system.plain.flows[w.state.mode].at(w.state.inputs)).all():
             start = system.program.starts[system.program.as_written(system.program.flows[w.state.mode])]
             return TraceMismatch(f"the flow ({start}) is finite when called but not when traced {place}")
-        names = ", ".join(np.array(system.automaton.variables)[~np.isfinite(rates)])
+        names = shortened(", ".join(np.array(system.automaton.variables)[~np.isfinite(rates)]))
         return ModelError(f"{source} is not finite (NaN or inf) for {names} {place}")
     return ModelError(
         f"{source} is not finite (NaN or inf), or is singular, just ahead {place}. "
@@ -71,7 +80,12 @@ def _own_error(system: System, w: Workspace) -> Exception | None:
     # One of two opposite nudges goes across any surface, unless it lies along that by chance.
     rows[:, :moving] += _NEAR[:, None] * np.where(sizes > 0, sizes, EPSILON) * any_direction(moving)
     is_reset = w.control.status == Status.UNDEFINED_RESET
-    return own_error(system, state.mode, rows, system.transition_of[w.control.culprit] if is_reset else -1)
+    return own_error(
+        system,
+        system.mode_at(state.mode, state.inputs),
+        rows,
+        system.transition_of[w.control.culprit] if is_reset else -1,
+    )
 
 
 def lately_fired(system: System, w: Workspace) -> list[Watcher]:
@@ -83,7 +97,7 @@ def lately_fired(system: System, w: Workspace) -> list[Watcher]:
 def _zeno(system: System, w: Workspace) -> ZenoError:
     watchers = lately_fired(system, w)
     names = "; ".join(dict.fromkeys(map(system.describe, watchers)))
-    error = ZenoError(f"events pile up (Zeno, livelock or chattering) {_place(system, w)}: {names}. {_SLIDING}")
+    error = ZenoError(f"events pile up (Zeno, livelock or chattering) {moment(system, w)}: {names}. {_SLIDING}")
     error.time = w.clock.t
     error.transitions = tuple(system.automaton.transitions[x.transition] for x in watchers if x.kind == Kind.GUARD)
     return error
@@ -97,7 +111,7 @@ def chattering(system: System, w: Workspace) -> ZenoError:
         why = (
             f"It would slide along that by itself on the native engine, which is not in use: {system.untraced_because}."
         )
-    error = ZenoError(f"the state chatters on a jump hidden inside the flow {_place(system, w)}. {why} {_SLIDING}")
+    error = ZenoError(f"the state chatters on a jump hidden inside the flow {moment(system, w)}. {why} {_SLIDING}")
     error.time = w.clock.t
     return error
 

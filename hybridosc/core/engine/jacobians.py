@@ -30,7 +30,7 @@ def lay_out(
     transposed: bool = False,
     supplied: Collection[int] = (),
 ) -> None:
-    """Fill `jacobians` in, for these modes and for so many points at a time.
+    """Fill `jacobians` in, for the forms `modes` and for so many points at a time.
 
     `in_python(mode)` gives the Jacobians of a flow that is not traced, and of the modes whose Jacobian is `supplied`.
     """
@@ -39,7 +39,7 @@ def lay_out(
         jacobians.packed[:] = in_python(mode).ravel()
 
     n, patterns = system.size, dict[int, Sparsity]()
-    jacobians.modes = table = np.zeros(len(system.mode_names), JACOBIAN)
+    jacobians.modes = table = np.zeros(len(system.methods.exits), JACOBIAN)
     for mode in modes:
         if isinstance(flow := system.program.flows[mode], TracedFunction) and mode not in supplied:
             machine, patterns[mode] = compile_jacobian(flow.code, n)

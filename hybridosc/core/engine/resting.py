@@ -23,7 +23,7 @@ def bring_to_rest(system: System, w: Workspace) -> bool:
     It is, if only switches took part, their surfaces meet very near the state, and the flow is continuous there.
     """
     switches, n = lately_fired(system, w), system.size
-    if any(switch.kind != Kind.SIGN or switch.mode != w.state.mode for switch in switches):
+    if any(switch.kind != Kind.SIGN or switch.form != w.state.mode for switch in switches):
         return False
     levels, flow = system.program.levels[w.state.mode], system.program.flows[w.state.mode]
     row, sizes = w.state.inputs.copy(), np.where(w.state.magnitude > 0, w.state.magnitude, 1)

@@ -47,6 +47,17 @@ def _allow_sliding(system: System, w: Workspace, pointers: Pointers, _: int) -> 
         w.implicit.step = 0  # so that it is set up anew, for other Jacobians
 
 
+def _merged(parts: list[Array], log: Array) -> Array:
+    """Put one array in place of the parts of a log. Each goes once it is copied, since they may fill the memory."""
+    if len(parts) != 1:
+        whole = np.empty((end := sum(map(len, parts)), log.shape[1]))
+        while parts:
+            whole[end - len(parts[-1]) : end] = parts[-1]
+            end -= len(parts.pop())
+        parts.append(whole)
+    return parts[0]
+
+
 class Run:
     """One workspace, to be started any number of times. Not for use by two threads at once.
 
@@ -113,11 +124,13 @@ class Run:
         for array, pristine in self._pristine:
             array[:] = pristine
         w.state.x[:], w.state.magnitude[:], w.watch.modes["rounding"] = x, magnitude, 0
-        w.state.mode, w.clock.t, w.slides.takes_any_side = mode, t, takes_any_side
+        w.state.mode, w.clock.t, w.slides.takes_any_side = self.system.form_of(mode), t, takes_any_side
         if latches is not None and len(latches) == len(self.system.latch_slots) and are_held(latches).any():
             w.state.inputs[self.system.latch_slots], w.slides.is_any_held = latches, True
+        self.system.in_mode(mode, w.state.inputs)
         if section is not None:
-            w.section.mode, w.logs.keeps_sections = section.mode, keeps_sections
+            w.section.mode, w.logs.keeps_sections = self.system.form_of(section.mode), keeps_sections
+            w.section.unit_modes[:] = self.system.methods.unit_modes(section.mode)
             w.section.point[:], w.section.scale[:] = section.point, section.scale
             w.section.time, w.section.period = section.time, section.period
             w.section.normal[:], symmetry = 0 if section.normal is None else section.normal, section.symmetry
@@ -205,7 +218,7 @@ class Run:
         """Raise if the run chatters or is stuck. If it is only rough, let the stepper allow for the rates' rounding."""
         self._headway.look()
         if self._headway.is_rough:
-            mode = self._w.watch.modes[self.mode]
+            mode = self._w.watch.modes[self._w.state.mode]
             mode["rounding"], mode["rounding_data"] = self._pointers(self.system.rounding(self.mode))
         if self._headway.is_stuck and self._w.sampler.count:
             check_samples(self.system, self._w)
@@ -227,8 +240,7 @@ class Run:
     def events(self) -> EventLog:
         """All that have been logged since the start, or since the track was last taken."""
         self._drain()
-        self._event_rows[:] = [np.concatenate([self._w.logs.events[:0], *self._event_rows])]
-        return EventLog.from_rows(self._event_rows[0])
+        return EventLog.from_rows(_merged(self._event_rows, self._w.logs.events))
 
     def crossings(self) -> EventLog:
         """The events that are crossings of the section."""
@@ -238,7 +250,7 @@ class Run:
     def track(self) -> Track:
         """The steps and events over the same span. It needs `keeps_steps`."""
         events = self.events()
-        return Track.from_rows(np.concatenate([self._w.logs.steps[:0], *self._step_rows]), self.system.size, events)
+        return Track.from_rows(_merged(self._step_rows, self._w.logs.steps), self.system, events)
 
     def take_track(self) -> Track | None:
         """The track since it was last taken, which the run then forgets; None while that has no step."""
@@ -258,7 +270,7 @@ class Run:
 
     @property
     def mode(self) -> int:
-        return self._w.state.mode
+        return self.system.mode_at(self._w.state.mode, self._w.state.inputs)
 
     @property
     def latches(self) -> Array:

@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from ..arrays import Array
 from ..curves import Curve
 from ..kernel import workspace as layout
+from ..system.system import System
 from ..system.watchers import are_held
 
 # From the kernel's powers of the fraction of a step to the Chebyshev coefficients of a `Curve`.
@@ -64,12 +65,13 @@ class Track:
     times: Array  # at which the steps began in the run. A track that has been cut and joined has its own in `curve`
 
     @classmethod
-    def from_rows(cls, steps: Array, size: int, events: EventLog) -> "Track":
-        """From the kernel's log of steps, for a model of `size` variables."""
-        split = steps.shape[1] - layout.TERMS * size
-        powers = steps[:, split:].reshape(len(steps), layout.TERMS, size)
+    def from_rows(cls, steps: Array, system: System, events: EventLog) -> "Track":
+        """From the kernel's log of steps."""
+        split = steps.shape[1] - layout.TERMS * system.size
+        powers = steps[:, split:].reshape(len(steps), layout.TERMS, system.size)
         curve = Curve(steps[:, layout.STEP_START], steps[:, layout.STEP_WIDTH], _TO_CHEBYSHEV @ powers)
-        modes, latches = steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy()
+        forms, latches = steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy()
+        modes = system.methods.modes_in(forms, latches[:, : len(system.methods.mode_slots)])
         return cls(curve, modes, latches, events, curve.starts)
 
     @classmethod

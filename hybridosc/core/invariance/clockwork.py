@@ -10,7 +10,7 @@ from ..errors import ModelError, SettingError
 from ..model.automaton import Automaton, drives_of
 from ..model.forcing import UNREADABLE_NUMBER
 from ..system.functions import DOMAIN_ERRORS
-from ..system.methods import Methods
+from ..system.modulated import methods_of
 from ..system.probes import probe_states
 from ..system.system import System
 from ..system.timing import Timing
@@ -47,7 +47,7 @@ def read_timing(system: System, forcing_period: float | None = None) -> Timing:
 
 def is_forced(automaton: Automaton) -> bool:
     """Whether the model goes on depending on the time, periodically. It raises as `read_timing` does."""
-    return bool((drives_of(automaton) or Methods(automaton).timed) and read_timing(System(automaton)).period)
+    return bool((drives_of(automaton) or methods_of(automaton).timed) and read_timing(System(automaton)).period)
 
 
 def require_timeless(system: System, states: Array) -> None:

@@ -12,6 +12,7 @@ from ..derivatives.along import rows_along
 from ..engine.track import Track
 from ..graph.graph import Graph, Node
 from ..system.functions import Function, TracedFunction
+from ..system.jumps import UnitJump
 from ..system.probes import probe_states, quietly
 from ..system.system import System
 from ..system.traced import hints_of
@@ -66,8 +67,11 @@ class Samples:
         rows, transitions = rows_along(system, track, steps, _spread(len(steps))), system.transition_of[events.watchers]
         samples = []
         for mode in np.unique(track.modes[steps]).tolist():
-            watchers = [k for k, w in enumerate(system.watchers) if w.mode == mode and w.kind != Kind.SECTION]
-            firings = {k: _few(events.steps[transitions == k] - 1, _FIRINGS) for k in system.methods.exits[mode]}
+            watchers = [
+                k for k, w in enumerate(system.watchers) if w.form == system.form_of(mode) and w.kind != Kind.SECTION
+            ]
+            exits = [guard.transition for guard in system.guards_of(mode)]
+            firings = {k: _few(events.steps[transitions == k] - 1, _FIRINGS) for k in exits}
             firings = {k: rows_along(system, track, at, 1.0) for k, at in firings.items() if len(at)}
             crossed = np.isin(watchers, events.watchers)
             samples += _of_mode(system, mode, rows[track.modes[steps] == mode], firings, crossed)
@@ -81,8 +85,9 @@ class Samples:
         rows = system.rows(probes[np.arange(_MOMENTS) % len(probes)] + np.outer(times, frame))
         rows[:, system.size : system.size + 1 + len(system.drives)] = system.clocks(times, times)
         sizes, samples = np.abs(probes).max(axis=0) + (start == 0), []
-        for mode, exits in enumerate(system.methods.exits):
+        for mode in system.methods.typical_modes():
             latched, levels = system.latch(mode, rows.copy()), system.program.levels[mode]
+            exits = [guard.transition for guard in system.guards_of(mode)]
             slopes = np.nan_to_num(_slopes(levels, latched[: len(probes)], sizes))
             # With no motion to go by, any level that depends on the state may be crossed.
             samples += _of_mode(system, mode, latched, dict.fromkeys(exits, latched), np.array(slopes.any(axis=(0, 2))))
@@ -125,11 +130,12 @@ class Samples:
 
     @cached_property
     def _inner(self) -> list[Sample]:
-        graph = self.system.program.graph
+        graph, samples = self.system.program.graph, self.of(Role.FLOW, Role.JUMP, Role.CONDITION)
+        functions = [each.function.own if isinstance(each.function, UnitJump) else each.function for each in samples]
         return [
             Sample(Role.INNER, TracedFunction(graph, nodes), sample.mode, sample.rows)
-            for sample in self.of(Role.FLOW, Role.JUMP, Role.CONDITION)
-            if graph and isinstance(sample.function, TracedFunction) and (nodes := _inner(graph, sample.function))
+            for sample, function in zip(samples, functions, strict=True)
+            if graph and isinstance(function, TracedFunction) and (nodes := _inner(graph, function))
         ]
 
     def _is_unchanged(self, sample: Sample, shifts: Array) -> bool:

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..graph.graph import COMPARISONS, CORNERS, Node
 from ..graph.switches import Switch
 from ..system.functions import TracedFunction
+from ..system.jumps import UnitJump
 from ..system.probes import probe_states
 from ..system.system import System
 
@@ -31,17 +32,18 @@ class Settling:
         assert system.program.graph is not None
         self.system, self.graph, self.time = system, system.program.graph, system.size
         self.onset = 0.0
+        self._resets: Any = [r.traced(self.graph) if isinstance(r, UnitJump) else r for r in system.program.resets]
         self.fixed = np.array([self._is_fixed(variable) for variable in range(system.size)])
         self._constants = {
             self.graph.input(k): self.graph.constant(system.start.x[k]) for k in np.flatnonzero(self.fixed).tolist()
         }
-        modes = [self._comes_to_an_end(mode) for mode in range(len(system.mode_names))]
+        modes = [self._comes_to_an_end(mode) for mode in range(len(system.methods.exits))]
         self.is_over = all(modes)
 
     def _is_fixed(self, variable: int) -> bool:
         """Whether no flow, reset or constraint changes the variable."""
         program: Any = self.system.program
-        jumps = filter(None, [*program.resets, *program.constraints])
+        jumps = filter(None, [*self._resets, *program.constraints])
         return all(self.graph.value(flow.nodes[variable]) == 0 for flow in program.flows) and all(
             jump.nodes[variable] == self.graph.input(variable) for jump in jumps
         )
@@ -56,7 +58,7 @@ class Settling:
         for transition, level in zip(self.system.methods.exits[mode], program.levels[mode].nodes, strict=False):
             if not self._has_fired_its_last(*self.graph.substitute([level], self._constants)):
                 nodes.append(level)
-                functions += [program.resets[transition], program.conditions[transition]]
+                functions += [self._resets[transition], program.conditions[transition]]
         nodes = self.graph.substitute([*nodes, *(n for f in filter(None, functions) for n in f.nodes)], final)
         self._pass_comparisons(nodes)
         if not is_switching and self._is_steady(nodes):
@@ -122,7 +124,7 @@ class Settling:
 
     def _is_of_time_alone(self, node: Node) -> bool:
         """Whether the node reads neither the state nor a latch. A constant counts."""
-        return self.graph.slots([node]) <= set(range(self.time, len(self.system.plain.inputs)))
+        return self.graph.slots([node]) <= set(range(self.time, self.system.clock_slots.stop))
 
     def _values(self, nodes: list[Node], x: Array, latches: int = 1) -> Array:
         """The nodes at each of `_TIMES`, at the state x and with every latch at the value `latches`."""

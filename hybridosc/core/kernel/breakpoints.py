@@ -96,6 +96,6 @@ def pass_breakpoints(w: Workspace) -> None:
             take_up_push(w, w.state.after)
             constrain(w, w.state.mode, w.state.after)
             jump(w, np.int64(KICK), np.bool_(True), w.state.after, w.logs.keeps_steps)
-            mark_jumped_over(w, np.int64(KICK))
+            mark_jumped_over(w, np.int64(KICK), np.bool_(True))
         elif _follow_parameter(w):  # the kick tells the derivatives that these events come at a fixed time
             jump(w, np.int64(KICK), np.bool_(True), w.state.after, w.logs.keeps_steps)

@@ -88,6 +88,10 @@ def levels_at(w: Workspace, x: Array, out: Array) -> None:
 @native
 def is_enabled(w: Workspace, watcher: Any) -> bool:
     """Whether a crossing at the state in the inputs counts. That of a hint or a rough switch never does."""
+    if watcher.kind == Kind.SECTION:
+        for k in range(len(w.section.slots)):
+            if w.state.inputs[w.section.slots[k]] != w.section.unit_modes[k]:
+                return False
     if watcher.condition == 0:
         return watcher.kind != Kind.HINT and not watcher.is_rough
     call(w, watcher.condition, watcher.condition_data, w.state.spare)

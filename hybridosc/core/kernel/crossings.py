@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import EPSILON
 from ..system.watchers import Kind
-from .calls import NUDGE, ROUNDING, TOUCHING, gauge_levels, is_enabled, jitter, levels, watched
+from .calls import NUDGE, ROUNDING, TOUCHING, gauge_levels, is_enabled, jitter, levels, load_beside, watched
 from .compiler import inlined, native
 from .explicit import ERROR_5, FIRST_LEVEL_STAGE, NODES
 from .holding import holds, level_rates
@@ -28,6 +28,7 @@ _TAIL = np.linalg.inv(chebyshev.chebvander(2 * _FRACTIONS - 1, _LAST))[-2:].copy
 _BERNSTEIN = np.linalg.inv(
     [[math.comb(_LAST, k) * s**k * (1 - s) ** (_LAST - k) for k in range(SAMPLES)] for s in _FRACTIONS]
 ).copy()
+_BERNSTEIN_GAIN = np.abs(_BERNSTEIN[:, 1:]).sum(axis=1).max()  # the most that one of those exceeds the samples by
 _RESOLVED = 1e-3  # a fit's error, as a share of how much the level varies
 _NARROWEST = 2.0**-44  # of a step: the samples of such an interval are a few roundings apart
 _MOST_INTERVALS = 4000  # in a step; enough to close in on some dozens of corners
@@ -40,6 +41,9 @@ _LEVEL_ROUNDING = 4 * EPSILON  # of a level itself: the last few operations, wha
 _FIT_ROUNDING = 1e-13  # of a level's variation, in its Bernstein coefficients
 _SMOOTH = 1e-9  # of a level's variation: a tail below this shows that it has no corner
 _WAVERING = 1e-4  # of a step: how far to go on where a switch flips to and fro, as both sides' pushes are all but zero
+_MOMENT = 1e-3  # of a step: over so little, a level's change gives its rate
+_OVERSHOOT = 1.15  # times the way to a guard at a steady rate: a level that slows down as it comes is still crossed
+_LEAST_AIM = 0.1  # of a step, so that a guard that is never quite reached does not hold the run back
 _SECANT_ATTEMPTS = 12  # a smooth root takes fewer; after that every second attempt is a bisection
 _MOST_ATTEMPTS = 200  # enough of those to halve an interval down to rounding
 
@@ -62,6 +66,23 @@ def is_clear(w: Workspace) -> bool:
     return True
 
 
+@native
+def just_past_next_guard(w: Workspace, h: float) -> float:
+    """A step of at most `h` that should end soon after the next guard, if the levels keep their rates.
+
+    In a large network most steps end on an event. What lies beyond that is thrown away, and is often the hardest part.
+    """
+    mode, moment, soonest = w.watch.modes[w.state.mode], _MOMENT * h, math.inf
+    load_beside(w, 0.0, moment)
+    levels(w, w.watch.here)
+    for j in range(mode.guards):
+        guard = w.watch.watchers[mode.first + j]
+        way, progress = guard.side * guard.level, guard.side * (guard.level - w.watch.here[j])
+        if guard.side != guard.direction and 0 < way < soonest * progress:
+            soonest = way / progress
+    return min(h, max(_OVERSHOOT * soonest * moment, _LEAST_AIM * h))
+
+
 @inlined
 def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
     """Whether the signs at the ends of the sampled interval tell all about this level."""
@@ -81,6 +102,8 @@ def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
     if tail > _RESOLVED * variation + noise:
         return False
     height = watcher.side * (start - watcher.offset)
+    if height > _BERNSTEIN_GAIN * variation + _TAIL_SAFETY * tail:  # as for most units of a network
+        return True
     nearest, previous, least_rise, most_rise = height, 0.0, math.inf, -math.inf
     for row in range(1, SAMPLES):
         control = 0.0

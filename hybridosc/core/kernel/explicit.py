@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.integrate import DOP853
 
-from ..arrays import TINY
+from ..arrays import TINY, Array
 from .accuracy import STEP_ROUNDING
 from .calls import NUDGE, call, copy, flow, jitter, levels, load_state, set_time
 from .compiler import inlined, native
@@ -143,28 +143,38 @@ def _raise_rounding(w: Workspace, i: int, rounding: float) -> None:
         w.stepper.rounding[i] = rounding
 
 
+@inlined
+def _weigh(w: Workspace, weights: Array, stages: int, out: Array) -> None:
+    """A weighted sum of the first so many stages' rates, less the first's. Alone in its loop, it runs on vectors."""
+    for i in range(len(w.state.x)):
+        base, total = w.stepper.rates[0, i], 0.0
+        for j in range(_FIRST_WEIGHTED, stages):
+            total += weights[j] * (w.stepper.rates[j, i] - base)
+        out[i] = total
+
+
 @native
 def interpolate(w: Workspace, h: float) -> bool:
     """Fill `polynomial` for the step just tried. False if the flow is undefined or wild where that needs it."""
     _stage(w, np.int64(13), h)
     _stage(w, np.int64(14), h)
     _stage(w, np.int64(15), h)
+    polynomial = w.stepper.polynomial  # its rows hold the sums until they are needed for the powers
+    _weigh(w, TABLEAU[END], np.int64(END), polynomial[3])
+    for k in range(4):
+        _weigh(w, _DENSE[k], np.int64(STAGES), polynomial[4 + k])
     wildest, largest = 0.0, 0.0
     for i in range(len(w.state.x)):
-        base, bend = w.stepper.rates[0, i], 0.0
-        for j in range(_FIRST_WEIGHTED, END):
-            bend += TABLEAU[END, j] * (w.stepper.rates[j, i] - base)
+        base, bend = w.stepper.rates[0, i], polynomial[3, i]
+        terms = h * polynomial[4, i], h * polynomial[5, i], h * polynomial[6, i], h * polynomial[7, i]
         largest += w.state.magnitude[i] + abs(w.stepper.x_new[i])
-        w.stepper.polynomial[0, i] = w.state.x[i]
-        w.stepper.polynomial[1, i] = h * base
+        wildest += abs(terms[0]) + abs(terms[1]) + abs(terms[2]) + abs(terms[3])
+        polynomial[0, i], polynomial[1, i] = w.state.x[i], h * base
         cubic = h * (2 * bend - (w.stepper.rates[END, i] - base))
         for power in range(2, TERMS):
-            w.stepper.polynomial[power, i] = cubic * _POWERS[2, power] - h * bend * _POWERS[1, power]
-        for k in range(4):
-            term = 0.0
-            for j in range(_FIRST_WEIGHTED, STAGES):
-                term += _DENSE[k, j] * (w.stepper.rates[j, i] - base)
-            wildest += abs(h * term)
-            for power in range(2, TERMS):
-                w.stepper.polynomial[power, i] += h * term * _POWERS[3 + k, power]
+            total = cubic * _POWERS[2, power] - h * bend * _POWERS[1, power]
+            for k in range(4):
+                if _POWERS[3 + k, power] != 0:
+                    total += terms[k] * _POWERS[3 + k, power]
+            polynomial[power, i] = total
     return wildest <= _WILD * largest + TINY

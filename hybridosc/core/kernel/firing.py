@@ -8,16 +8,26 @@ import numpy as np
 from ..arrays import Array
 from ..graph.signs import TIE
 from ..system.watchers import Kind
-from .calls import TOUCHING, call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
+from .calls import JUST_CROSSED, TOUCHING, call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
 from .compiler import inlined, native
 from .holding import constrain, holds, take_up_push
 from .sampling import sample_firing
 from .section import distance_from_section
 from .sinking import note_sinking
 from .watching import resume
-from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, Status, Workspace
+from .workspace import (
+    EVENT_BY_JUMP,
+    EVENT_HEADER,
+    EVENT_STEP,
+    EVENT_TIME,
+    EVENT_WATCHER,
+    MOST_REFIRINGS,
+    NOTHING,
+    Status,
+    Workspace,
+)
 
-_PILE = 1000  # this many events in next to no time are a pile-up
+_PILE = 1000  # this many events in next to no time are a pile-up, beside one of each watcher, as in a network's volley
 _NO_TIME = 1e-7  # of the run's duration: at that pace it would take 1e10 events
 _HOP = 1e-5  # of a switch's longest wait: the time for a hop as high as rounding is about the root of that
 _HOPS = 4  # a spiral has then come so near to its end that rounding decides the rest
@@ -39,6 +49,8 @@ def mark_touching(w: Workspace, lateness: float) -> bool:
     for j in range(count):
         watcher = w.watch.watchers[first + j]
         reach = TOUCHING * watcher.blur + lateness * abs(watcher.level - watcher.start_level)
+        if watcher.kind == Kind.GUARD and watcher.side * (watcher.level - watcher.start_level) < 0:
+            reach = max(reach, JUST_CROSSED * watcher.blur)  # from within it, `resume` would take it as crossed already
         if is_armed(watcher) and abs(watcher.level - watcher.offset) <= reach and is_enabled(w, watcher):
             watcher.due = -watcher.side
         is_any_due = is_any_due or watcher.due != 0
@@ -66,44 +78,84 @@ def jump(w: Workspace, watcher: int, by_jump: bool, after: Array, is_kept: bool)
 
 
 @native
-def mark_jumped_over(w: Workspace, unit: int) -> None:
+def mark_jumped_over(w: Workspace, unit: int, pushes: bool) -> None:
     """Mark as due the guards that the jump from `x_new` to `x` went across, if they catch it.
 
-    Every guard catches a jump from outside its own `unit`: an impulse, or a pulse from a coupled oscillator.
+    The jump was made by a `unit`. If it `pushes`, as an impulse or a pulse does, the guards of all others catch it.
     """
     mode = w.watch.modes[w.state.mode]
     is_measured = False
     for j in range(mode.guards):
         guard = w.watch.watchers[mode.first + j]
-        if not (guard.catches_jumps or guard.unit != unit) or guard.due or guard.fired_group == w.watch.groups:
+        is_push, has_fired = pushes and guard.unit != unit, guard.fired_group == w.watch.groups
+        if not (is_push or (guard.catches_jumps and not has_fired)):
             continue
         if not is_measured:
             is_measured = True
             gauge_levels(w)
             levels_at(w, w.stepper.x_new, w.watch.here)
             levels_at(w, w.state.x, w.watch.there)
-        direction = 1 if w.watch.there[j] > 0 else -1
-        before, after = -direction * w.watch.here[j], direction * w.watch.there[j]
-        has_crossed = (before > guard.blur or before == TIE) and (after > guard.blur or after == TIE)
-        if has_crossed and direction != -guard.direction and is_enabled(w, guard):
+        before, after = w.watch.here[j], w.watch.there[j]
+        if before == after:
+            continue
+        if guard.due:  # pushed back from a mere change of mode, which would leave the state on the wrong side for it
+            if is_push and not guard.moves_own_unit and guard.due * after < -JUST_CROSSED * guard.blur:
+                guard.due, guard.by_jump = 0, False
+            continue
+        direction = _way_across(guard, before, after, is_push, has_fired)
+        if direction != 0 and direction != -guard.direction and is_enabled(w, guard):
             guard.due, guard.by_jump = direction, True
+            w.watch.refirings += has_fired
+
+
+@inlined
+def _way_across(guard: Any, before: float, after: float, is_push: bool, has_fired: bool) -> int:
+    """The direction in which a jump took a guard's level across zero, or else 0.
+
+    A push also counts if it ends on the surface, or begins there and goes the guard's way. Nothing would fire it later.
+    """
+    direction = 1 if after > before else -1
+    before, after, reach = -direction * before, direction * after, JUST_CROSSED * guard.blur
+    is_from_clear, is_to_clear = before > guard.blur or before == TIE, after > guard.blur or after == TIE
+    if is_push and reach > 0:
+        if before > reach:
+            return direction if after >= -reach else 0
+        is_spent = has_fired or (guard.fired_group > guard.entry_group and not guard.has_left)
+        return direction if before >= -reach and after > reach and guard.direction and not is_spent else 0
+    return direction if is_from_clear and is_to_clear else 0
+
+
+@inlined
+def _enter(w: Workspace, guard: Any, mode: int) -> None:
+    """Put the model in a mode; or in a network, the guard's unit."""
+    if guard.slot == NOTHING:
+        w.state.mode = mode
+    else:
+        w.state.inputs[guard.slot] = mode
 
 
 @native
-def _change_mode(w: Workspace, fired: Any) -> None:
-    """Go to the target mode, whose guards take over what was still due on other surfaces."""
-    old, new = w.watch.modes[w.state.mode], w.watch.modes[fired.target]
-    w.state.mode = fired.target
-    for j in range(old.first + old.guards, old.first + old.count):
+def _change_mode(w: Workspace, index: int) -> None:
+    """Go to the target of this guard. The guards there take over what was still due on other surfaces."""
+    fired, old = w.watch.watchers[index], w.watch.modes[w.state.mode]
+    _enter(w, fired, fired.target)
+    new = w.watch.modes[w.state.mode]
+    for j in range(old.first + old.guards, old.first + (old.count if fired.slot == NOTHING else 0)):
         w.watch.watchers[j].is_triggered = False
+    for k in range(new.first, new.first + new.guards):
+        guard = w.watch.watchers[k]
+        if guard.slot == fired.slot and guard.source == fired.target:
+            guard.entry, guard.entry_group = index, w.watch.groups
     load_state(w)
     for j in range(old.first, old.first + old.guards):
         pending = w.watch.watchers[j]
-        for k in range(new.first, new.first + (new.guards if pending.due else 0)):
+        if not pending.due or pending.slot != fired.slot or pending.source != fired.source:
+            continue
+        for k in range(new.first, new.first + new.guards):
             guard = w.watch.watchers[k]
             direction = pending.due * pending.orientation * guard.orientation
             is_heir = guard.surface == pending.surface != fired.surface and guard.fired_group != w.watch.groups
-            if is_heir and direction != -guard.direction and is_enabled(w, guard):
+            if is_heir and guard.source == fired.target and direction != -guard.direction and is_enabled(w, guard):
                 guard.due, guard.by_jump = direction, pending.by_jump
         pending.due, pending.by_jump = 0, False
 
@@ -149,11 +201,29 @@ def _pass_switches(w: Workspace) -> None:
             w.watch.watchers[k - direction].is_triggered = True
 
 
+@inlined
+def _land(w: Workspace, guard: Any, after: Array) -> None:
+    """Write where the guard's transition puts the state: by its reset, its pulses and the target's constraint."""
+    copy(w.state.x, after, len(w.state.x))
+    if guard.reset:
+        call(w, guard.reset, guard.reset_data, after[guard.first_variable :])
+    for k in range(guard.first_kick, guard.first_kick + guard.kicks):
+        after[w.pulses.variables[k]] += w.pulses.kicks[k]
+    if guard.sends_pulse:
+        take_up_push(w, after)
+    _enter(w, guard, guard.target)
+    constrain(w, w.state.mode, after)
+    _enter(w, guard, guard.source)
+
+
 @native
 def fire(w: Workspace) -> None:
-    """Apply all that is due: switches, then transitions in the order listed, each at most once."""
+    """Apply all that is due: switches, then transitions. Of those, the first in the list always goes next.
+
+    None fires twice, unless a pulse throws the state across it anew.
+    """
     _pass_switches(w)
-    source, last, j = w.state.mode, -1, 0
+    source, has_unit_changed, j = w.state.mode, False, 0
     while j < w.watch.modes[w.state.mode].guards:
         index = w.watch.modes[w.state.mode].first + j
         guard = w.watch.watchers[index]
@@ -163,37 +233,36 @@ def fire(w: Workspace) -> None:
         load_state(w)
         sample_firing(w, index, True)
         after = w.state.after
-        copy(w.state.x, after, len(w.state.x))
-        if guard.reset:
-            call(w, guard.reset, guard.reset_data, after)
-        if guard.sends_pulse:
-            take_up_push(w, after)
-        constrain(w, guard.target, after)
-        w.control.culprit = last = index
-        w.stepper.is_leaping = False
+        _land(w, guard, after)
+        w.control.culprit, w.stepper.is_leaping = index, False
         for i in range(len(w.state.x)):
             if not math.isfinite(after[i]):
                 w.control.status = Status.UNDEFINED_RESET if w.control.status != Status.RAISED else Status.RAISED
                 return
+        if w.watch.refirings > MOST_REFIRINGS:
+            w.control.status = Status.AVALANCHE if w.control.status != Status.RAISED else Status.RAISED
+            return
         has_moved = jump(w, index, guard.by_jump != 0, after, w.logs.keeps_events)
         _note_firing(w, guard, guard.due)
-        guard.fired_with_effect = has_moved or guard.target != w.state.mode
+        guard.fired_with_effect = has_moved or guard.target != guard.source
         guard.due, guard.by_jump = 0, False
-        if guard.target != w.state.mode:
-            _change_mode(w, guard)
+        if guard.target != guard.source:
+            _change_mode(w, index)
+            has_unit_changed = has_unit_changed or guard.slot != NOTHING
         if has_moved:
-            mark_jumped_over(w, guard.unit)
+            mark_jumped_over(w, guard.unit, guard.sends_pulse != 0)
         j = 0
-    resume(w, w.state.mode != source)
-    note_sinking(w, source, last)
+    w.watch.refirings = 0
+    resume(w, has_unit_changed or w.state.mode != source)
+    note_sinking(w)
     _count_event(w)
 
 
 @native
 def _count_event(w: Workspace) -> None:
-    """Stop the run if the last `_PILE` events took next to no time."""
+    """Stop the run if a pile of events took next to no time."""
     w.watch.pile_count += 1
-    if w.watch.pile_count == _PILE:
+    if w.watch.pile_count == _PILE + len(w.watch.watchers):
         if (
             w.clock.t - w.watch.pile_start <= _NO_TIME * max(w.watch.pile_reference, _SHARE_OF_TIME * abs(w.clock.t))
             and w.control.status == Status.RUNNING

@@ -11,7 +11,7 @@ from .breakpoints import find_pieces, next_stop, pass_breakpoints
 from .calls import ROUNDING, copy, gauge_levels, levels, set_time, watched
 from .choice import after_explicit_step, after_implicit_step
 from .compiler import inlined, native
-from .crossings import NO_CROSSING, find_crossing, is_clear
+from .crossings import NO_CROSSING, find_crossing, is_clear, just_past_next_guard
 from .explicit import gauge_rates, interpolate, try_step
 from .firing import fire, mark_touching
 from .holding import settle
@@ -19,7 +19,7 @@ from .sampling import is_sampler_full, sample_step
 from .sinking import note_sinking
 from .steps import LEAST_FACTOR, accept, factor_for, load_fraction, reject
 from .watching import resume
-from .workspace import END, NOTHING, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
+from .workspace import END, MOST_REFIRINGS, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
 _HUGE = 1e150  # a state beyond it has escaped, and its square would soon overflow
 _END_OF_TIME = 1e250  # which the steps reach at an equilibrium; times any rate it is still a number
@@ -91,7 +91,7 @@ def advance(w: Workspace) -> None:
 @inlined
 def _is_log_full(w: Workspace) -> bool:
     """Whether one more step, with all that could fire at its end, might not fit."""
-    room_needed = len(w.watch.watchers) + len(w.forcings.drives)
+    room_needed = len(w.watch.watchers) + len(w.forcings.drives) + MOST_REFIRINGS
     return w.logs.step_count == len(w.logs.steps) or w.logs.event_count + room_needed > len(w.logs.events)
 
 
@@ -130,7 +130,7 @@ def _start(w: Workspace) -> None:
     if is_on_section:  # settling may have put the state just behind it, and that is no turn
         first, count = watched(w)
         w.watch.watchers[first + count - 1].side = 1
-    note_sinking(w, w.state.mode, np.int64(NOTHING))
+    note_sinking(w)
     w.slides.takes_any_side = False
 
 
@@ -139,6 +139,8 @@ def _explicit_step(w: Workspace) -> None:
     """Try one step, and accept or reject it. Its interpolant costs three more stages, so it is made only if needed."""
     stepper = w.stepper
     h = min(stepper.h, stepper.h_limit)
+    if stepper.aims_at_guards:
+        h = just_past_next_guard(w, h)
     if stepper.is_noisy:
         gauge_rates(w)
     error = try_step(w, h)

@@ -14,13 +14,14 @@ from .workspace import NOTHING, SAMPLE_HEADER, SAMPLE_MODE, SAMPLE_WATCHER, Work
 _THINNING = 6  # the gap between samples is the steps so far over this,
 _LONGEST_GAP = 8192  # up to this many steps, when checks take a hundredth of the time
 _MARGIN = 0.25  # of the range of the states so far: beyond it a state is new
+_ROOM = 64  # rows, for the events at the end of a step
 _INSIDE = 0.618  # of a step. Its ends may both lie on a surface, and its chord with them
 
 
 @inlined
 def is_sampler_full(w: Workspace) -> bool:
-    """Whether the samples of one more step and its events might not fit."""
-    return w.sampler.is_on and w.sampler.count + len(w.watch.watchers) >= len(w.sampler.rows)
+    """Whether the samples of one more step and its events might not fit. Of a large volley, the first few will do."""
+    return w.sampler.is_on and w.sampler.count + _ROOM >= len(w.sampler.rows)
 
 
 @inlined
@@ -58,7 +59,7 @@ def sample_firing(w: Workspace, watcher: int, is_guard: bool) -> None:
     count = w.sampler.firings[watcher] = w.sampler.firings[watcher] + 1
     if w.sampler.is_on and count & (count - 1) == 0:
         w.sampler.next_step = 0
-        if is_guard:
+        if is_guard and w.sampler.count < len(w.sampler.rows):
             _write(w, watcher)
 
 

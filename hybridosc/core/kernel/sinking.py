@@ -14,11 +14,8 @@ _SHRUNK = 1e-9  # of its longest wait: a guard that returns this soon is piling 
 
 
 @native
-def note_sinking(w: Workspace, source: int, last: int) -> None:
-    """Set `sinking` and `on_sinking` for each guard that the state is on.
-
-    `last` is the guard that has just led here from the mode `source`, if any.
-    """
+def note_sinking(w: Workspace) -> None:
+    """Set `sinking` and `on_sinking` for each guard that the state is on."""
     mode = w.watch.modes[w.state.mode]
     is_measured = False
     for j in range(mode.guards):
@@ -36,14 +33,21 @@ def note_sinking(w: Workspace, source: int, last: int) -> None:
             _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
             if guard.is_resting and guard.bound_for == guard.fired_direction and w.control.status == Status.RUNNING:
                 w.control.status, w.control.culprit = Status.STICKING, mode.first + j
-        if last >= 0 and guard.target == source != w.state.mode and guard.surface == w.watch.watchers[last].surface:
+        entry = w.watch.watchers[guard.entry]
+        if leads_back(w, guard) and guard.surface == entry.surface:
             # Going straight back is chattering, unless the guard has no direction.
-            back = -w.watch.watchers[last].fired_direction * w.watch.watchers[last].orientation * guard.orientation
+            back = -entry.fired_direction * entry.orientation * guard.orientation
             _on_sinking(guard, back, Leaving.STICKS if guard.direction or guard.is_only_flat_exit else Leaving.WARNS)
-        if abs(change) <= guard.blur and guard.direction and (guard.reset or guard.target != w.state.mode):
+        if abs(change) <= guard.blur and guard.direction and (guard.reset or guard.target != guard.source):
             _on_sinking(guard, guard.direction, Leaving.FIRES)  # it was put there at rest, and has yet to cross
         elif abs(change) <= guard.blur and guard.reset:
             _on_sinking(guard, EITHER_WAY, Leaving.WARNS)
+
+
+@inlined
+def leads_back(w: Workspace, guard: Any) -> bool:
+    """Whether its mode has just been entered, from the mode that it leads to."""
+    return guard.entry_group == w.watch.groups - 1 and w.watch.watchers[guard.entry].source == guard.target
 
 
 @inlined

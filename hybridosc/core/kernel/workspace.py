@@ -23,7 +23,8 @@ SAMPLE_MODE, SAMPLE_WATCHER, SAMPLE_HEADER = 0, 1, 2
 PIECE_STEP, PIECE_START, PIECE_SHARE, PIECE_HEADER = 0, 1, 2, 3
 KICK = -1  # in place of a watcher: a forcing's impulse
 EITHER_WAY = 2  # in place of a direction
-NOTHING = -1  # in place of a watcher or a mode
+NOTHING = -1  # in place of a watcher, a mode or a slot
+MOST_REFIRINGS = 64  # by pulses, at one moment. An avalanche that comes to an end has few, if any
 
 
 class Status(IntEnum):
@@ -44,6 +45,7 @@ class Status(IntEnum):
     RAISED = 12  # in a Python callback
     REPELLED = 13  # the state is on a surface that both sides push away from
     TANGLED = 14  # it is held by two surfaces that act on each other
+    AVALANCHE = 15  # pulses fire the same guards again and again, at one moment
 
 
 class Leaving(IntEnum):
@@ -55,7 +57,10 @@ class Leaving(IntEnum):
 
 
 class ModeRow:
-    """One mode. A function is an address, or 0 for none; the `_data` after it is the address of its numbers."""
+    """The form of one mode; or of all the modes of a network, whose units keep their own in the inputs.
+
+    A function is an address, or 0 for none; the `_data` after it is the address of its numbers.
+    """
 
     flow: int  # gives dx/dt
     flow_data: int
@@ -85,11 +90,12 @@ class WatcherRow:
     # What it is.
     kind: int  # a `Kind`
     direction: int  # in which it fires, or 0 for both
-    slot: int  # the input that a switch sets
+    slot: int  # the input that a switch sets; or in which a guard's unit keeps its mode, if it does
     number: int  # of a switch, within its mode
     can_slide: bool  # a switch that changes the rate of its own level, and so may hold the state
     is_rough: bool  # a switch that noise goes across. It never fires, and the stochastic stepper keeps its latch
-    target: int  # the mode that a guard leads to
+    source: int  # the mode that a guard leads from: that of its unit, if it has a slot
+    target: int  # and the one that it leads to
     surface: int  # the same for guards on the same surface
     orientation: int  # which way its level rises across that surface
     catches_jumps: bool  # a reset that throws the state across it fires it
@@ -99,7 +105,11 @@ class WatcherRow:
     condition_data: int
     reset: int  # the address of that, or 0
     reset_data: int
-    sends_pulse: bool  # the reset also kicks another oscillator
+    first_variable: int  # where in x the reset's answer begins
+    moves_own_unit: bool  # as a mere change of mode does not
+    sends_pulse: bool  # it kicks other oscillators: in its reset, or by the rows of `Pulses`
+    first_kick: int  # that begin here
+    kicks: int  # and are so many
     # Where the state is.
     level: float  # at x
     start_level: float  # at the start of the last step
@@ -118,6 +128,8 @@ class WatcherRow:
     is_decided: bool  # it has taken hold or let go at this moment, and is not asked again
     sinking: int  # the direction in which the state is not just to leave the surface, or 0
     on_sinking: int  # a `Leaving`
+    entry: int  # the guard that last led to its mode,
+    entry_group: int  # and what `Watch.groups` was then
     # When it last fired.
     fired_group: int  # what `Watch.groups` was then
     fired_time: float
@@ -204,6 +216,7 @@ class Stepper(Struct):
 
     tolerance: float  # the relative error that a step may have
     has_corners: bool  # the flow has some that are no switches
+    aims_at_guards: bool  # events come about as often as steps, so each step is cut to the next
     max_step: float  # the model's own bound, or a share of its period in time
     h: float  # the length to try next
     h_limit: float  # the way to the next stop, or `max_step` if that is less
@@ -244,6 +257,7 @@ class Watch(Struct):
     """The levels that are followed, and the count of events."""
 
     groups: int  # counts the moments at which something fired
+    refirings: int  # at this moment
     pile_count: int  # events since `pile_start`
     pile_start: float  # the time at which that count began
     pile_reference: float  # the duration that a pile-up is short against
@@ -279,6 +293,8 @@ class Section(Struct):
     """The plane that a run may stop at. See `engine.section`."""
 
     mode: int  # in which it is watched, or NOTHING
+    slots: Indices  # these inputs hold the modes of a network's units,
+    unit_modes: Vector  # which must be these
     after: float  # a crossing counts from this time on,
     radius: float  # and this near to the point
     hits_left: int  # crossings that count, until the run stops
@@ -299,6 +315,13 @@ class Forcings(Struct):
     drives: Annotated[Array, DRIVE, 1]  # in the order that they were attached
     pieces: Annotated[Array, PIECE, 1]  # forcing by forcing
     kicks: Matrix  # (pieces, N): strength times weight, of the impulse at each start
+
+
+class Pulses(Struct):
+    """What the units of a network send, guard by guard."""
+
+    variables: Indices  # that jump,
+    kicks: Vector  # and by how much
 
 
 class Logs(Struct):
@@ -376,6 +399,7 @@ class Workspace(Struct):
     slides: Slides
     section: Section
     forcings: Forcings
+    pulses: Pulses
     logs: Logs
     # A new start leaves the groups from here on as they are.
     sampler: Sampler

@@ -4,6 +4,7 @@ from __future__ import annotations  # or help() spells out every array type
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -27,6 +28,7 @@ Engine: TypeAlias = Literal["auto", "native", "python", "scipy"]
 SLIDING = "sliding"  # the key among a model's labels for what pictures call a slide
 
 _VARIABLES_SHOWN = 8  # of a state in a message: about two lines' worth
+_LETTERS_SHOWN = 120  # of a network's mode or variables there: about one line
 
 
 def _require(part: object, kind: type, place: str) -> None:
@@ -133,6 +135,9 @@ class Transition:
         if self.reset is not None:
             _require(self.reset, Reset, f"the reset of transition {self.source!r} -> {self.target!r}")
 
+    def _described(self, index: int) -> str:
+        return f"transition {index} ({self.source} -> {self.target}, {type(self.guard).__name__})"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_fields(self)
 
@@ -141,7 +146,7 @@ def _names(variables: Sequence[str]) -> tuple[str, ...]:
     names = tuple(variables) if np.iterable(variables) and not isinstance(variables, str) else ()
     if not names or not all(isinstance(name, str) and name for name in names):
         raise ModelError(f"variables must be a non-empty list of names, such as ['x', 'y'], not {variables!r}")
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
+    if repeated := sorted(name for name, count in Counter(names).items() if count > 1):
         raise ModelError(f"variables must have distinct names; repeated: {', '.join(repeated)}")
     return names
 
@@ -228,16 +233,7 @@ class Automaton:
     _noise: Noise | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if not self.modes:
-            raise ModelError("an automaton needs at least one mode")
-        for name, mode in self.modes.items():
-            if not isinstance(name, str):
-                raise ModelError(f"a mode's name must be text, not {name!r}")
-            _require(mode, Mode, f"mode {name!r}")
-        for index, transition in enumerate(self.transitions):
-            _require(transition, Transition, f"transition {index}")
-            for end in (transition.source, transition.target):
-                self._require_mode(end, f"transition {index} ({transition.source} -> {transition.target})")
+        self._require_parts()
         require_state(self, self.initial, "the initial state")
         if self.phase_origin is not None:
             _require_guard(self.phase_origin, "phase_origin")
@@ -250,9 +246,35 @@ class Automaton:
             matrix = noise_matrix(self._noise, self.variables)
             object.__setattr__(self, "_noise", matrix if matrix.size else None)
 
+    def _require_parts(self) -> None:
+        if not self.modes:
+            raise ModelError("an automaton needs at least one mode")
+        for name, mode in self.modes.items():
+            if not isinstance(name, str):
+                raise ModelError(f"a mode's name must be text, not {name!r}")
+            _require(mode, Mode, f"mode {name!r}")
+        for index in range(len(self.transitions)):
+            self._require_transition(index)
+
+    def _require_transition(self, index: int) -> None:
+        _require(transition := self.transitions[index], Transition, f"transition {index}")
+        for end in (transition.source, transition.target):
+            self._require_mode(end, f"transition {index} ({transition.source} -> {transition.target})")
+
     def _require_mode(self, name: str, place: str) -> None:
         if not isinstance(name, str) or name not in self.modes:
             raise ModelError(f"{place}: {unknown_name('mode', name, self.modes)}")
+
+    # The engine and the analyses know a mode by its number. A network has too many to list, and works these out.
+    def _mode_name(self, number: int) -> str:
+        return list(self.modes)[number]
+
+    def _mode_number(self, name: str) -> int:
+        return list(self.modes).index(name)
+
+    def _mode_change(self, transition: Transition) -> int:
+        """What the transition adds to that number."""
+        return self._mode_number(transition.target) - self._mode_number(transition.source)
 
     def forced(self, forcing: Forcing, strength: float, period: float | None = None) -> Automaton:
         """A copy of this model, with `strength` times a forcing added to dx/dt. Calls may be chained.
@@ -413,9 +435,11 @@ class Automaton:
     def __repr__(self) -> str:
         return (
             f"<Automaton {self.name + ': ' if self.name else ''}variables {', '.join(self.variables)}; "
-            f"modes {', '.join(self.modes)}; {len(self.transitions)} transition(s){'; forced' * bool(self._drives)}"
-            f"{'; noisy' * (self._noise is not None)}>"
+            f"modes {', '.join(self.modes)}; {len(self.transitions)} transition(s){self._additions()}>"
         )
+
+    def _additions(self) -> str:
+        return "; forced" * bool(self._drives) + "; noisy" * (self._noise is not None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_fields(self)
@@ -424,6 +448,13 @@ class Automaton:
 def drives_of(automaton: Automaton) -> tuple[Drive, ...]:
     """The forcings that `forced` has attached, in order."""
     return automaton._drives
+
+
+def mode_names(automaton: Automaton, numbers: Any) -> Any:
+    """The name of the mode with this number; or for an array of numbers, an array of names."""
+    distinct, places = np.unique(np.asarray(numbers, object if isinstance(numbers, int) else None), return_inverse=True)
+    names = np.array([automaton._mode_name(number) for number in distinct.tolist()], dtype=object)
+    return names[places.reshape(np.shape(numbers))]
 
 
 def layout_of(automaton: Automaton) -> tuple[Any, ...]:
@@ -440,7 +471,7 @@ def require_state(automaton: Automaton, state: State, place: str) -> State:
     if len(state.x) != len(automaton.variables):
         raise ModelError(
             f"{place} has length {len(state.x)}, but the model has {len(automaton.variables)} "
-            f"variable(s): {', '.join(automaton.variables)}"
+            f"variable(s): {shortened(', '.join(automaton.variables))}"
         )
     return state
 
@@ -448,7 +479,7 @@ def require_state(automaton: Automaton, state: State, place: str) -> State:
 def variable_indices(automaton: Automaton, variables: Sequence[str | int] | str) -> list[int]:
     """The places of variables that are given by name or by index."""
     names, indices = automaton.variables, []
-    for variable in [variables] if isinstance(variables, str | int) else variables:
+    for variable in [variables] if isinstance(variables, str) or not np.iterable(variables) else variables:
         if variable not in names and variable not in range(len(names)):
             raise SettingError(unknown_name("variable", variable, names))
         indices.append(names.index(variable) if isinstance(variable, str) else int(variable))
@@ -469,8 +500,11 @@ def split_unit(label: str) -> tuple[str, str]:
 
 
 def describe_transition(automaton: Automaton, index: int) -> str:
-    transition = automaton.transitions[index]
-    return f"transition {index} ({transition.source} -> {transition.target}, {type(transition.guard).__name__})"
+    return automaton.transitions[index]._described(index)
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _LETTERS_SHOWN else f"{text[:_LETTERS_SHOWN]} ..."
 
 
 def describe_state(automaton: Automaton, x: Array) -> str:

@@ -199,6 +199,7 @@ class Reset(Part):
     """
 
     _sends_pulse: bool = False  # to another oscillator of a joined model
+    _moves_own_unit: bool = True  # and does not only do that
 
     @abstractmethod
     def apply(self, x: Array) -> ArrayLike:

@@ -11,6 +11,7 @@ from ..curves import Curve
 from ..derivatives.along import rows_along
 from ..engine.track import Track
 from ..kernel.workspace import TERMS
+from ..model.automaton import mode_names
 from ..model.parts import Mode
 from ..system.system import System
 
@@ -50,9 +51,8 @@ def with_bridges(system: System, track: Track, noise: Array, generator: np.rando
             values = _bridged(system, mode, rows_along(system, track, steps[:, None], _FRACTIONS), bridges)
             coefficients[steps] = Curve.through(steps, curve.widths[steps], _FRACTIONS, values).coefficients
     track = evolve(track, curve=Curve(curve.starts, curve.widths, coefficients))
-    if loose := {
-        mode: part for mode, part in enumerate(system.automaton.modes.values()) if _strays(system, track, mode)
-    }:
+    strays = [mode for mode in np.unique(track.modes).tolist() if _strays(system, track, mode)]
+    if loose := {mode: system.automaton.modes[mode_names(system.automaton, mode)] for mode in strays}:
         return evolve(track, curve=_HeldCurve(curve.starts, curve.widths, coefficients, track.modes, loose))
     return track
 
@@ -60,7 +60,7 @@ def with_bridges(system: System, track: Track, noise: Array, generator: np.rando
 def _strays(system: System, track: Track, mode: int) -> bool:
     """Whether the polynomials leave the mode's constraint between their nodes, as they do unless it is flat."""
     constraint, steps = system.program.constraints[mode], np.flatnonzero(track.modes == mode)
-    if constraint is None or not len(steps):
+    if constraint is None:
         return False
     rows = rows_along(system, track, steps, 0.5)
     x = rows[:, : system.size]

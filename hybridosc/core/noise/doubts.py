@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..engine.failures import moment
 from ..errors import ModelError
 from ..kernel.noise.workspace import Doubt, NoisyWorkspace
 from ..system.system import System
@@ -61,19 +62,18 @@ def judge(system: System, w: NoisyWorkspace) -> str:
         return ""
     is_miscounted = doubt == Doubt.BLURRED and _only_marks(system, watcher)
     if not is_miscounted and (doubt != Doubt.FLAT or _is_crossed_by_noise(system, w, watcher)):
-        where = f"at t = {kernel.clock.t:.12g}, {system.where(kernel.state.mode, kernel.state.x)}"
-        message = _REFUSALS[doubt].format(what=system.describe(watcher), where=where)
+        message = _REFUSALS[doubt].format(what=system.describe(watcher), where=moment(system, kernel))
         raise ModelError(message + _UNHELD * (doubt == Doubt.BLURRED and _has_unheld_mode(system, watcher)))
     w.surfaces["is_excused"][kernel.control.culprit] = True
     return _MISCOUNTED.format(what=system.describe(watcher)) if is_miscounted else ""
 
 
 def _has_unheld_mode(system: System, guard: Watcher) -> bool:
-    return any(held is None for mode, held in enumerate(system.program.constraints) if mode != guard.mode)
+    return any(held is None for mode, held in enumerate(system.program.constraints) if mode != guard.form)
 
 
 def _only_marks(system: System, guard: Watcher) -> bool:
-    return system.program.resets[guard.transition] is None and system.target(guard.transition) == guard.mode
+    return system.program.resets[guard.transition] is None and system.keeps_mode(guard)
 
 
 def _is_crossed_by_noise(system: System, w: NoisyWorkspace, guard: Watcher) -> bool:
@@ -84,7 +84,7 @@ def _is_crossed_by_noise(system: System, w: NoisyWorkspace, guard: Watcher) -> b
     near[n] = kernel.clock.t
 
     def is_above(rows: Array) -> Array:
-        return system.program.levels[guard.mode](np.atleast_2d(rows))[:, guard.column] > 0
+        return system.program.levels[guard.form](np.atleast_2d(rows))[:, guard.column] > 0
 
     began_above = is_above(near)
     for _ in range(_HALVINGS):

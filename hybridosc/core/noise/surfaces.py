@@ -20,23 +20,23 @@ def rough_switches(system: System, noise: Array) -> Array:
                 if graph.slots([switch.argument]) & noisy:
                     noisy.add(switch.slot)
                     rough.add((mode, switch.slot))
-    return np.array([(watcher.mode, watcher.slot) in rough for watcher in system.watchers])
+    return np.array([(watcher.form, watcher.slot) in rough for watcher in system.watchers])
 
 
 def may_lend(system: System, watcher: Watcher) -> bool:
     """Whether it is one of the two guards of a relay: they lead to and fro across one surface, and do nothing else."""
-    if watcher.kind != Kind.GUARD:
+    if watcher.kind != Kind.GUARD or watcher.slot >= 0:  # the stepper can lend a whole flow alone, and not a unit's
         return False
-    program, other = system.program, system.target(watcher.transition)
+    program, other = system.program, system.target(watcher.transition, watcher.form)
     surface = system.surfaces[watcher.transition].number
     ways_back = [
         index
         for index in system.methods.exits[other]
-        if system.target(index) == watcher.mode and system.surfaces[index].number == surface
+        if system.surfaces[index].number == surface and system.target(index, other) == watcher.form
     ]
     return (
         bool(ways_back)
         and all(program.resets[index] is None for index in (watcher.transition, *ways_back))
-        and program.constraints[watcher.mode] is program.constraints[other] is None
+        and program.constraints[watcher.form] is program.constraints[other] is None
         and all(switch.kind == Kind.HINT for switch in program.switches[other])
     )

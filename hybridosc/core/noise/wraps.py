@@ -17,7 +17,7 @@ def may_wrap(system: System, watcher: Watcher) -> bool:
     return (
         watcher.kind == Kind.GUARD
         and system.program.resets[watcher.transition] is not None
-        and system.target(watcher.transition) == watcher.mode
+        and system.keeps_mode(watcher)
     )
 
 
@@ -25,13 +25,13 @@ def note_wrap(system: System, w: NoisyWorkspace) -> None:
     """The state is on the culprit. If that is an edge of a wrap, say so in its surface."""
     kernel, n, k = w.kernel, system.size, w.kernel.control.culprit
     edge, is_noisy, directions = system.watchers[k], w.amplitudes > 0, kernel.watch.watchers["direction"]
-    w.surfaces["may_wrap"][k] = False
+    w.surfaces["may_wrap"][k], owner = False, system.methods.owner
 
     def reset(guard: Watcher, row: Array) -> Array:
         return np.append(system.program.resets[guard.transition](row[None])[0, :n], row[n:])  # type: ignore[misc]
 
     def level(guard: Watcher, row: Array) -> float:
-        return system.program.levels[guard.mode](row[None])[0, guard.column]
+        return system.program.levels[guard.form](row[None])[0, guard.column]
 
     here = np.append(kernel.state.x, kernel.state.inputs[n:])
     there = reset(edge, here)
@@ -43,7 +43,12 @@ def note_wrap(system: System, w: NoisyWorkspace) -> None:
         -inside * _NUDGE * turn * slopes @ w.sources / np.hypot.reduce(np.abs(slopes)), (0, len(here) - n)
     )
     for other, direction in zip(system.watchers, directions, strict=False):
-        if other is edge or other.mode != edge.mode or not may_wrap(system, other):
+        if (
+            other is edge
+            or other.form != edge.form
+            or not may_wrap(system, other)
+            or owner(other.transition) != owner(edge.transition)
+        ):
             continue
         width = level(other, here)
         if (

@@ -3,6 +3,7 @@
 from __future__ import annotations  # or help() spells out every array type
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..arrays import Array, Side
 from ..curves import sample_stretches
 from ..engine.track import Track
 from ..errors import SettingError, unknown_name
-from ..model.automaton import Automaton, State, Transition, describe_state
+from ..model.automaton import Automaton, State, Transition, describe_state, mode_names, shortened
 from .result import Result
 from .tables import describe_slides, slides_data, stretch_table
 
@@ -50,15 +51,28 @@ class Event:
     after: State
 
 
-@frozen(eq=False, repr=False)
+@frozen(eq=False, repr=False, slots=False)
 class Events(Sequence[Event]):
     """A list of events, stored as arrays: `times`, `transitions` (as indices), `before` and `after`."""
 
     _automaton: Automaton
+    _start: State
     times: Array
     transitions: Array
     before: Array
     after: Array
+
+    @property
+    def units(self) -> Array:
+        """In a network or a pair, the unit that each belongs to, counting from 0. Otherwise 0."""
+        return np.array([getattr(each, "unit", 0) for each in self._automaton.transitions], int)[self.transitions]
+
+    @cached_property
+    def _modes(self) -> Array:
+        """The number of the mode at the start, and after each event. A network's may be too large for NumPy."""
+        model = self._automaton
+        changes = np.array([model._mode_change(transition) for transition in model.transitions], dtype=object)
+        return np.cumsum(np.append(np.array([model._mode_number(self._start.mode)], object), changes[self.transitions]))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -70,9 +84,11 @@ class Events(Sequence[Event]):
     def __getitem__(self, index: int | slice) -> Event | list[Event]:
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
-        transition = self._automaton.transitions[self.transitions[index]]
-        before, after = (State(transition.source, self.before[index]), State(transition.target, self.after[index]))
-        return Event(float(self.times[index]), transition, before, after)
+        model, index = self._automaton, range(len(self))[index]
+        before, after = map(
+            State, map(model._mode_name, self._modes[index:][:2]), (self.before[index], self.after[index])
+        )
+        return Event(float(self.times[index]), model.transitions[self.transitions[index]], before, after)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and len(self) == len(other) and list(self) == list(other)
@@ -95,7 +111,7 @@ class Path(Result):
         The times of those.
     events : sequence of Event
         Every firing, in order. The same as arrays: `events.times`, `events.transitions` (indices into the model's),
-        and `events.before` and `events.after`, in shape (events, N).
+        and `events.before` and `events.after`, in shape (events, N). In a network, `events.units` says whose each is.
 
     Examples
     --------
@@ -167,9 +183,10 @@ class Path(Result):
             If a time is outside the path, or the path is not dense.
         """
         track, t = self._dense(t)
-        names = np.array(list(self.automaton.modes), dtype=object)
-        modes = names[track.modes[track.curve.locate(t, side)[0]]] if len(track.curve) else self.final.mode
-        return np.where((t >= self.end_time) & (side == "after"), self.final.mode, np.asarray(modes, object))[()]
+        modes = final = np.array(self.final.mode, object)
+        if len(track.curve):
+            modes = np.asarray(mode_names(self.automaton, track.modes[track.curve.locate(t, side)[0]]), object)
+        return np.where((t >= self.end_time) & (side == "after"), final, modes)[()]
 
     @property
     def slides(self) -> Array:
@@ -259,7 +276,7 @@ class Path(Result):
             [
                 f"t from {self.start_time:g} to {self.end_time:g}, {len(self.events)} event(s)",
                 *(describe_slides(self.slides, "t =") if self._track else ()),
-                f"final: mode {self.final.mode!r}, {describe_state(self.automaton, self.final.x)}",
+                f"final: mode {shortened(repr(self.final.mode))}, {describe_state(self.automaton, self.final.x)}",
             ]
         )
 
@@ -269,10 +286,9 @@ class Path(Result):
 
     def _preview(self) -> tuple[list[tuple[str, Any]], str]:
         """From the events alone, since sampling a long path takes seconds."""
-        targets = np.array([transition.target for transition in self.automaton.transitions], dtype=object)
         times = np.concatenate([[self.start_time], self.events.times, [self.end_time]])
         x = np.vstack([self.start.x, self.events.after, self.final.x])
-        modes = np.array([self.start.mode, *targets[self.events.transitions], self.final.mode], dtype=object)
+        modes = np.append(mode_names(self.automaton, self.events._modes), self.final.mode)
         table = [*stretch_table("time", [(times, x)], self.automaton.variables), ("mode", modes)]
         return table, "at the start, after events, and at the end"
 
@@ -290,5 +306,5 @@ class Path(Result):
 def stretch_modes(path: Path, stretches: Sequence[tuple[Array, Array]]) -> list[str]:
     """The mode of each of the path's `stretches`."""
     if path._track is None:
-        return [path.start.mode, *(path.automaton.transitions[k].target for k in path.events.transitions)]
+        return list(mode_names(path.automaton, path.events._modes))
     return list(path.mode([min(times.mean(), path.end_time) for times, _ in stretches]))

@@ -98,10 +98,10 @@ class Result(ABC):
             earlier `plot` returned to draw over it, panel by panel.
         **options
             `variables` (names or indices) for a path, a cycle, a response or a waveform; `colourbar` for a cycle;
-            `detuning` for Γ; `parameter`, `variable` and `events` for a branch; `mode` and `levels` for isochrons;
-            `edge` for slip laws; `edges` for slip periods; `parameters` for a sensitivity. Every picture takes `color`
-            and `label`. Paths, cycles, responses, waveforms, jitter and Γ take any other property of a line too, and
-            a sensitivity any of a bar.
+            `picture` for a network's run; `detuning` for Γ; `parameter`, `variable` and `events` for a branch; `mode`
+            and `levels` for isochrons; `edge` for slip laws; `edges` for slip periods; `parameters` for a sensitivity.
+            Every picture takes `color` and `label`. Paths, cycles, responses, waveforms, jitter and Γ take any other
+            property of a line too, and a sensitivity any of a bar.
 
         Returns
         -------

@@ -33,23 +33,20 @@ def falling_back(work: Callable[[System], Outcome], system: System) -> Outcome:
     return work(System(system.automaton, system.engine, system.start, system.timing, reason))
 
 
-def require_faithful(system: System, modes: Array, rows: Array, transitions: Array) -> None:
-    """Compare the flow and the guards at each row, and the reset of its transition unless that is -1."""
+def require_faithful(system: System, modes: Array, rows: Array) -> None:
+    """Compare the flow and the guards at each row."""
     for mode in np.unique(modes).tolist():
-        here = modes == mode
-        latched = system.latch(mode, rows[here])
+        latched = system.latch(mode, rows[modes == mode])
         for name, traced, plain in _pairs(system, mode):
             _compare(system, mode, name, traced, plain, latched)
-        for transition in set(transitions[here].tolist()) - {-1}:
-            if (reset := system.program.resets[transition]) is not None:
-                _compare(
-                    system,
-                    mode,
-                    "a reset",
-                    reset,
-                    system.plain.resets[transition],
-                    latched[transitions[here] == transition],
-                )
+
+
+def require_faithful_resets(system: System, modes: Array, rows: Array, transitions: Array) -> None:
+    """Compare the reset of each row's transition, unless that is -1."""
+    for transition in set(transitions.tolist()) - {-1}:
+        if (reset := system.program.resets[transition]) is not None:
+            here = transitions == transition
+            _compare(system, modes[here][0], "a reset", reset, system.plain.resets[transition], rows[here])
 
 
 def beside_slides(system: System, rows: Array, sizes: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..compiling.code import extract
+from ..compiling.code import extract, movable
 from ..compiling.machine import Machine, compile_jacobian, compile_values
 from ..graph.graph import Graph, Node
 
@@ -89,15 +89,19 @@ class PlainFunction(Function):
 
 
 class TracedFunction(Function):
-    """Machine code for some nodes of a graph, with exact derivatives. `data` holds its numbers and tables."""
+    """Machine code for some nodes of a graph, with exact derivatives. `data` holds its numbers and tables.
 
-    def __init__(self, graph: Graph, nodes: Sequence[Node]) -> None:
+    One that `is_of_a_unit` shares its machine code with the like functions of a network's other units.
+    """
+
+    def __init__(self, graph: Graph, nodes: Sequence[Node], is_of_a_unit: bool = False) -> None:
         self.nodes, self.size = tuple(nodes), len(nodes)
-        self.code, self.data = extract(graph, nodes)
+        self.code, data = extract(graph, nodes)
+        self._compiled, self.data = movable(self.code, data) if is_of_a_unit else (self.code, data)
 
     @cached_property
     def machine(self) -> Machine:
-        return compile_values(self.code)
+        return compile_values(self._compiled)
 
     def __call__(self, rows: Array) -> Array:
         return self.machine(rows, self.data) if self.size else np.empty((len(rows), 0))

@@ -13,10 +13,12 @@ from ..errors import ModelError
 from ..model.automaton import Automaton, drives_of, layout_of
 from ..model.forcing import INSET, Forcing, edges_of
 from ..model.modulation import Modulation, shape_at
+from ..model.network import NetworkModel
 from ..tracing.values import Traced
 from .families import Family, find_families
 from .functions import PlainFunction
 from .methods import Method, Methods, checked
+from .networks import NetworkMethods
 from .probes import probe_states, quietly, unchanged
 from .recording import Recorder
 
@@ -31,6 +33,8 @@ _KEPT = 512  # models, by value: the checks of a trace go over a batch of moment
 
 def methods_of(automaton: Automaton, frame: Array | None = None, recorder: Recorder | None = None) -> Methods:
     """With a `recorder`, they are for its tracing values."""
+    if isinstance(automaton, NetworkModel):
+        return NetworkMethods(automaton, frame, recorder)
     for number, drive in enumerate(drives_of(automaton)):
         if isinstance(drive.forcing, Modulation):
             return _ModulatedMethods(automaton, frame, recorder, number, drive.forcing)

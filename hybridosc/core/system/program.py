@@ -11,12 +11,16 @@ from ..errors import ModelError
 from ..graph.graph import Graph
 from ..graph.switches import Switch
 from .functions import Function, PlainFunction
-from .methods import Method, Methods
+from .methods import ByMode, Method, Methods
 from .watchers import Watcher
 
 _STEP = 1e-3  # of the moving variables' size, in a difference of fourth order: its error is then near 1e-13
 _CORNER = 0.2  # of the speed: what a smooth surface turns it by over that difference is far less
 _LEAST_SIZE = 0.3  # of the largest variable, for where those that move pass zero
+
+
+def _by_mode(entries: Sequence[Any]) -> Sequence[Any]:
+    return ByMode(entries)
 
 
 @frozen(eq=False)
@@ -28,20 +32,20 @@ class Program:
 
     - its `graph`, the `latches` of each mode's flow, and where the user's code behind each function `starts`;
     - `has_corners`, if a flow has some that are no switches;
-    - by mode, `features` with the count of each kind, and the `level_rates` of its switches if one can slide;
+    - by form, `features` with the count of each kind, and the `level_rates` of its switches if one can slide;
     - a way to get its `sliding` form, which costs more, and alone has `retractions` onto the surfaces that hold.
     """
 
-    flows: Sequence[Function]
-    levels: Sequence[Function]
-    constraints: Sequence[Function | None]
+    flows: Sequence[Function] = field(converter=_by_mode)
+    levels: Sequence[Function] = field(converter=_by_mode)
+    constraints: Sequence[Function | None] = field(converter=_by_mode)
     conditions: Sequence[Function | None]
     resets: Sequence[Function | None]
     inputs: Array
-    switches: Sequence[Sequence[Watcher]]
+    switches: Sequence[Sequence[Watcher]] = field(converter=_by_mode)
     written: Mapping[Function, Function]
     graph: Graph | None = None
-    latches: Sequence[Sequence[Switch]] = ()
+    latches: Sequence[Sequence[Switch]] = field(default=(), converter=_by_mode)
     starts: Mapping[Function, str] = field(factory=dict)
     has_corners: bool = False
     features: Mapping[int, tuple[Function, int, int, int]] = field(factory=dict)
@@ -52,6 +56,9 @@ class Program:
     def as_written(self, function: Function) -> Function:
         """The form of one of these functions that should agree with the user's code."""
         return self.written.get(function, function)
+
+    def retraction(self, mode: int) -> Function | None:
+        return self.retractions.get(mode if len(self.flows) > 1 else 0)
 
     def functions(self) -> list[Function]:
         kinds = (self.flows, self.levels, self.constraints, self.conditions, self.resets)
@@ -81,7 +88,7 @@ def plain_program(methods: Methods, inputs: Array) -> Program:
         [plain(levels, len(exits)) for levels, exits in zip(methods.levels, methods.exits, strict=True)],
         [plain(constraint) for constraint in methods.constraints],
         [plain(condition, 1) for condition in methods.conditions],
-        [plain(reset) for reset in methods.resets],
+        [methods.whole_reset(index, plain) for index in range(len(methods.resets))],
         inputs,
         [[] for _ in methods.flows],
         {kept: plain(flow) for kept, (flow, constraint) in zip(flows, pairs, strict=True) if constraint},

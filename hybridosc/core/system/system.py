@@ -1,5 +1,6 @@
 """A model as it is at this moment, in the form that engines and analyses work on."""
 
+import itertools
 import math
 import threading
 from collections.abc import Sequence
@@ -11,8 +12,9 @@ import numpy as np
 from ..arrays import GOLDEN, Array
 from ..compiling.directions import rounding_of
 from ..errors import ModelError, SettingError, unknown_name
-from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of
+from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of, shortened
 from ..model.forcing import INSET, JUST_AFTER_ZERO, edges_of
+from ..model.network import NetworkModel
 from ..tracing.tape import Untraceable
 from .functions import Function, TracedFunction
 from .modulated import methods_of
@@ -41,6 +43,8 @@ class System:
 
     `methods` are the user's, on input rows. `plain` is the program that calls them, and `program` the one that runs:
     the traced one, or else `plain` again. `clock_edges` has each forcing's breakpoints, by the slot of its clock.
+
+    A mode goes by its number. Its functions and watchers are its form, and all the modes of a network share one.
     """
 
     def __init__(
@@ -63,13 +67,14 @@ class System:
         self.engine = engine
         self.start = start or automaton.initial
         self.size = len(automaton.variables)
-        self.mode_names = list(automaton.modes)
         self.drives = drives_of(automaton)
         self.clock_edges = {self.size + 1 + k: edges_of(drive.forcing) for k, drive in enumerate(self.drives)}
+        self.clock_slots = slice(self.size, self.size + 1 + 3 * len(self.drives))  # t, and what the forcings read
         self.timing = timing
         self.methods = methods_of(automaton, timing.frame)
         strengths = [drive.strength for drive in self.drives]
         inputs = np.array([0.0] * (self.size + 1 + len(strengths)) + strengths + [d.speed for d in self.drives])
+        inputs = np.append(inputs, self.methods.unit_modes(self.mode_index(self.start.mode)))
         self.program = self.plain = plain_program(self.methods, inputs)
         self._roundings: dict[Function, Function] = {}
         self._probes = probe_states(self.start.x)
@@ -84,12 +89,14 @@ class System:
 
     @cached_property
     def watchers(self) -> list[Watcher]:
-        """Mode by mode: its guards as listed, its switches, and a place for a section."""
+        """Form by form: its guards as listed, its switches, and a place for a section."""
         watchers = []
-        for mode, exits in enumerate(self.methods.exits):
-            watchers += [Watcher(Kind.GUARD, mode, column, transition) for column, transition in enumerate(exits)]
-            watchers += self.program.switches[mode]
-            watchers.append(Watcher(Kind.SECTION, mode, self.program.levels[mode].size))
+        for form, exits in enumerate(self.methods.exits):
+            watchers += [
+                Watcher(Kind.GUARD, form, k, index, self.methods.ends(index)[0]) for k, index in enumerate(exits)
+            ]
+            watchers += self.program.switches[form]
+            watchers.append(Watcher(Kind.SECTION, form, self.program.levels[form].size))
         return watchers
 
     @cached_property
@@ -104,20 +111,24 @@ class System:
 
     @cached_property
     def latch_slots(self) -> Array:
-        """The places in a row that hold latches, in any mode."""
-        return np.unique([watcher.slot for watcher in self.watchers if watcher.slot >= 0]).astype(np.int64)
+        """The places in a row that hold latches, in any mode. The modes of a network's units are the first of them."""
+        slots = [watcher.slot for watcher in self.watchers if watcher.slot >= 0]
+        return np.union1d(self.methods.mode_slots, slots).astype(np.int64)
 
     @cached_property
     def surfaces(self) -> list[Surface]:
         """By transition: which surface its guard lies on, as told by the levels at a few states."""
         levels: dict[int, Array] = {}
-        for mode, exits in enumerate(self.methods.exits):
-            function = self.program.levels[mode]
+        for mode in self.methods.typical_modes():
+            function, rows = self.program.levels[mode], self.in_mode(mode, self._probe_rows(self.program))
             is_rewritten = self.program.as_written(function) is not function
-            values = quietly(function if is_rewritten else self.plain.levels[mode], self._probe_rows(self.program))
-            values = values[:, : len(exits)]
-            levels.update(zip(exits, values.T, strict=True))
-        return identify_surfaces([levels[index] for index in sorted(levels)])
+            values = quietly(function if is_rewritten else self.plain.levels[mode], rows)
+            for guard in self.guards_of(mode):
+                levels[guard.transition] = values[:, guard.column]
+        surfaces: list[Surface] = []
+        for _, indices in itertools.groupby(range(len(self.automaton.transitions)), self.methods.owner):
+            surfaces += identify_surfaces([levels.get(k, np.ones(len(self._probes))) for k in indices], len(surfaces))
+        return surfaces
 
     @cached_property
     def stops(self) -> list[Array]:
@@ -145,22 +156,54 @@ class System:
             return self._roundings[flow]
 
     def mode_index(self, name: str) -> int:
-        return self.mode_names.index(name)
+        return self.automaton._mode_number(name)
 
-    def target(self, transition: int) -> int:
-        return self.mode_index(self.automaton.transitions[transition].target)
+    def mode_name(self, mode: int) -> str:
+        """As a message shows it."""
+        return shortened(repr(self.automaton._mode_name(mode)))
+
+    def form_of(self, mode: int) -> int:
+        return mode if len(self.methods.exits) > 1 else 0
+
+    def mode_at(self, form: int, row: Array) -> int:
+        """The mode, from its form and a row of inputs."""
+        return int(self.methods.modes_in(np.array([form]), row[None, self.methods.mode_slots])[0])
+
+    def in_mode(self, mode: int, rows: Array) -> Array:
+        """Put the units of a network in this mode, in the `rows` themselves."""
+        rows[..., self.methods.mode_slots] = self.methods.unit_modes(mode)
+        return rows
+
+    def is_watched(self, watcher: Watcher, mode: int) -> bool:
+        """Whether it can fire in this mode. In a network, a guard cannot while its unit is in another."""
+        if watcher.kind != Kind.GUARD or watcher.slot < 0:
+            return watcher.form == self.form_of(mode)
+        own = self.methods.unit_modes(mode)[watcher.slot - self.clock_slots.stop]
+        return own == self.methods.ends(watcher.transition)[1]
+
+    def guards_of(self, mode: int) -> list[Watcher]:
+        return [watcher for watcher in self.watchers if watcher.kind == Kind.GUARD and self.is_watched(watcher, mode)]
+
+    def target(self, transition: int, mode: int) -> int:
+        """The mode that a transition leads to, when it fires in `mode`."""
+        return int(mode) + self.automaton._mode_change(self.automaton.transitions[transition])
+
+    def keeps_mode(self, guard: Watcher) -> bool:
+        return self.target(guard.transition, 0) == 0
 
     def state(self, mode: int, x: Array) -> State:
-        return State(self.mode_names[mode], x)
+        return State(self.automaton._mode_name(mode), x)
 
     def describe(self, watcher: Watcher) -> str:
         if watcher.kind == Kind.GUARD:
             return describe_transition(self.automaton, watcher.transition)
-        return f"a switch inside the flow of mode {self.mode_names[watcher.mode]!r}"
+        if isinstance(self.automaton, NetworkModel):
+            return "a switch inside the flow of a unit or in the coupling"
+        return f"a switch inside the flow of mode {self.mode_name(watcher.form)}"
 
     def where(self, mode: int, x: Array) -> str:
         """A place in state space, in words for a message."""
-        return f"in mode {self.mode_names[mode]!r} at {describe_state(self.automaton, x)}"
+        return f"in mode {self.mode_name(mode)} at {describe_state(self.automaton, x)}"
 
     def retimed(self, timing: Timing) -> "System":
         """This system, once it is known how it depends on the time."""
@@ -171,7 +214,7 @@ class System:
         return same
 
     def rows(self, x: Array, latches: Array | None = None, program: Program | None = None) -> Array:
-        """Input rows for the states `x`, of shape (K, N)."""
+        """Input rows for the states `x`, of shape (K, N). Without `latches`, a network's are in the start's mode."""
         rows = (program or self.program).inputs[None].repeat(len(x), axis=0)
         rows[:, : self.size] = x
         rows[:, self.size] = self.timing.onset
@@ -195,8 +238,8 @@ class System:
         return np.concatenate([rates, [1.0], [d.speed for d in self.drives]]) if self.timing.period else rates
 
     def latch(self, mode: int, rows: Array) -> Array:
-        """Set the switches in `rows` to the sides that the states are on."""
-        switches = self.program.switches[mode]
+        """Set the switches in `rows` to the sides that the states are on, in this mode."""
+        switches, rows = self.program.switches[mode], self.in_mode(mode, rows)
         rows[:, len(self.plain.inputs) :] //= 1  # none is held
         for _ in range(len(switches)):  # a switch may depend on an earlier one
             before, levels = rows.copy(), np.nan_to_num(self.program.levels[mode](rows))
@@ -216,16 +259,17 @@ class System:
         for mode in sorted({mode for mode, _ in states}):
             x = np.array([x for of_mode, x in states if of_mode == mode])
             rows = self._with_times(self.rows(np.vstack([x, probe_states(x[0])[:2]]), program=self.plain))
-            functions = self.plain.functions_of(mode, self.methods.exits[mode])
+            rows, functions = self.in_mode(mode, rows), self.plain.functions_of(mode, self.methods.exits[mode])
             values += [quietly(function, rows).ravel().tolist() for function in functions]
         return np.concatenate(values)
 
     def _check_start(self) -> None:
         """Call the start's own methods once, so that whatever they raise reaches the user as it is."""
         mode, (row,) = self.mode_index(self.start.mode), self.rows(self.start.x[None])
+        form = self.form_of(mode)
         with np.errstate(all="ignore"):
             for method in filter(
-                None, (self.methods.flows[mode], self.methods.levels[mode], self.methods.constraints[mode])
+                None, (self.methods.flows[form], self.methods.levels[form], self.methods.constraints[form])
             ):
                 if not np.array_equal(method(row), method(row), equal_nan=True):
                     raise ModelError(
@@ -237,7 +281,7 @@ class System:
         """Switch to the traced program, or say why not."""
         try:
             self.program = traced_program(self.automaton, self.timing.frame, self._probe_rows()[0], self.clock_edges)
-            for mode in range(len(self.mode_names)):
+            for mode in self.methods.typical_modes():
                 self._require_few_crossings(mode)
         except Untraceable as refusal:
             self.program = self.plain
@@ -268,7 +312,7 @@ class System:
         return rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        states = [(mode, self.start.x) for mode in range(len(self.mode_names))]
+        states = [(mode, self.start.x) for mode in self.methods.typical_modes()]
         arguments = self.automaton, self.engine, self.start, self.timing, self.untraced_because
         return _rebuild, (arguments, states, self.fingerprint(states), bool(self.program.retractions))
 

@@ -10,13 +10,14 @@ from ..arrays import Array
 from ..compiling.directions import along
 from ..graph.graph import COMPARISONS, CORNERS, Graph, Node, TooLarge
 from ..graph.signs import Signs
-from ..graph.switches import Latches, Switch
+from ..graph.switches import DORMANT, Latches, Switch
 from ..model.automaton import Automaton
 from ..tracing.library import place_of, start_of
 from ..tracing.tape import TooManyWays, Untraceable
 from .features import Features, find_features
 from .functions import Function, TracedFunction
-from .methods import Method
+from .jumps import UnitJump
+from .methods import Method, Methods
 from .modulated import methods_of
 from .patches import find_patches
 from .program import Program
@@ -74,12 +75,14 @@ class _Tracing:
         """Trace each method. A mode's levels are those of its guards, then their hints, then those of its switches."""
         graph, methods = self._graph, methods_of(self._automaton, self._frame, self._recorder)
         latches = Latches(graph, range(self._moving), first_slot=len(self._probe))
-        constraints = [self._optional(method) for method in methods.constraints]
+        constraints = [
+            None if held is None else self._function(self._recorder.record(held)) for held in methods.constraints
+        ]
         flows, levels, sliders, watchers = [], [], [], []
         for mode, guards in enumerate(methods.levels):
             flow, slider = self._flow(methods.flows[mode], methods.uncoupled[mode], constraints[mode], latches)
             written = self._recorder.record(guards)
-            nodes = [Signs(graph).plainest(level) for level in written]
+            nodes = [_plainest(graph, level) for level in written]
             nodes += hints_of(graph, nodes)
             watched = [Watcher(Kind.HINT, mode, column) for column in range(len(written), len(nodes))]
             for number, switch in enumerate(slider.switches):
@@ -90,8 +93,12 @@ class _Tracing:
             levels.append(self._function(nodes, written))
             sliders.append(slider)
             watchers.append(watched)
-        conditions = [self._optional(method, is_number=False) for method in methods.conditions]
-        resets = [self._optional(method) for method in methods.resets]
+        conditions = [
+            method and self._of_transition(methods, k, method, is_number=False)
+            for k, method in enumerate(methods.conditions)
+        ]
+        resets = [methods.whole_reset(k, partial(self._of_transition, methods, k)) for k in range(len(methods.resets))]
+        self._starts |= {r: self._starts[r.own] if r.own else "" for r in resets if isinstance(r, UnitJump)}
         graph.most_nodes = math.inf  # the limit is on the model, and not on what is derived from it
         inputs = np.append(self._probe, np.zeros(len(latches)))
         inputs[: self._moving] = 0
@@ -119,13 +126,16 @@ class _Tracing:
             along(graph, constraint.nodes, dict(enumerate(rates)) | self._clocks) if constraint else rates
             for rates in (written, free)
         ]
-        patches = find_patches(graph, written, self._probe, self._moving)
+        if (patches := self._recorder.patches) is None:
+            patches = find_patches(graph, written, self._probe, self._moving)
         nodes, switches = latches.latch([*written, *kept[0], *kept[1]], patches)
         written, flow, free = nodes[:n], nodes[n : 2 * n], nodes[2 * n :]
         return self._function(flow, written), Slider(graph, flow, free, switches, self._clocks)
 
-    def _optional(self, method: Method | None, is_number: bool = True) -> TracedFunction | None:
-        return None if method is None else self._function(self._recorder.record(method, is_number))
+    def _of_transition(self, methods: Methods, index: int, method: Method, *_: int, is_number: bool = True) -> Function:
+        function = TracedFunction(self._graph, self._recorder.record(method, is_number), methods.owner(index) >= 0)
+        self._starts[function] = self._start()
+        return function
 
     def _function(self, nodes: list[Node], written: list[Node] | None = None) -> TracedFunction:
         """A function of `nodes`. If the user's code gave others, `written`, those are kept to check the trace by."""
@@ -138,6 +148,14 @@ class _Tracing:
     def _start(self) -> str:
         """Where the method that was traced last begins."""
         return start_of(self._recorder.shadow.entered[0]) if self._recorder.shadow.entered else ""
+
+
+def _plainest(graph: Graph, level: Node) -> Node:
+    """A level of the same sign in its plainest form, also where it is dormant in a unit's other modes."""
+    if graph.operations[level] == "select" and graph.value(graph.operands[level][2]) == DORMANT[False]:
+        is_awake, own, dormant = graph.operands[level]
+        return graph.apply("select", is_awake, Signs(graph).plainest(own), dormant)
+    return Signs(graph).plainest(level)
 
 
 def _counted(graph: Graph, features: Features) -> tuple[Function, int, int, int]:

@@ -31,10 +31,13 @@ class Kind(IntEnum):
 
 @frozen
 class Watcher:
-    """The level in place `column` of a mode's levels. A guard has a `transition`, a switch a `slot` and a `number`."""
+    """The level in place `column` of a form's levels. A guard has a `transition`, a switch a `slot` and a `number`.
+
+    A guard in a network has the `slot` of its unit's mode, if that can change.
+    """
 
     kind: Kind
-    mode: int
+    form: int
     column: int
     transition: int = -1
     slot: int = -1
@@ -51,8 +54,11 @@ class Surface:
     is_flat: bool
 
 
-def identify_surfaces(levels: list[Array]) -> list[Surface]:
-    """Group guards by their levels at the same few states, of which the last is midway between the first two."""
+def identify_surfaces(levels: list[Array], first: int) -> list[Surface]:
+    """Group guards by their levels at the same few states, of which the last is midway between the first two.
+
+    The surfaces' numbers begin at `first`.
+    """
     shapes: list[Array] = []
     surfaces = []
     for values in levels:
@@ -63,5 +69,5 @@ def identify_surfaces(levels: list[Array]) -> list[Surface]:
         number = next(matches, len(shapes))
         shapes.append(shape)
         orientation = 1 if values[np.argmax(np.abs(values))] > 0 else -1
-        surfaces.append(Surface(number, orientation, bool(abs(shape[0] + shape[1] - 2 * shape[-1]) < _SAME)))
+        surfaces.append(Surface(first + number, orientation, bool(abs(shape[0] + shape[1] - 2 * shape[-1]) < _SAME)))
     return surfaces

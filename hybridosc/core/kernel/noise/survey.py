@@ -18,6 +18,7 @@ from ..access import call_address
 from ..calls import copy, is_enabled, levels, load_state, moment_ahead, set_time
 from ..compiler import inlined, native
 from ..holding import level_rates
+from ..sinking import leads_back
 from ..workspace import END, FREE_RATE, NOTHING, RATE_TERMS, Status
 from .drift import drift, load_held
 from .workspace import Doubt, NoisyWorkspace
@@ -144,7 +145,7 @@ def _follow_passage(w: NoisyWorkspace, j: int, has_jumped: bool) -> None:
         surface.origin = 0
         _begin_passage(w, k)
         surface.is_from_start = w.mode == NOTHING
-        if is_new_mode and guard.target == w.mode and surface.was_enabled:
+        if leads_back(kernel, guard) and surface.was_enabled:
             surface.is_lending, surface.latch, w.is_rough = True, 0.0, True
             if not surface.may_lend or surface.heading == guard.direction:
                 raise_doubt(w, np.int64(Doubt.RETURNS.value), k)
