@@ -37,6 +37,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/noise.py
 	$(BIN)/python benchmarks/network.py
+	$(BIN)/python benchmarks/phase_network.py
 
 .venv/installed: $(PROJECTS)
 	$(PYTHON) -m venv .venv

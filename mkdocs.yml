@@ -37,6 +37,7 @@ nav:
           - noise.md
           - optimal-forcing.md
           - coupling.md
+          - networks.md
       - Look up:
           - method.md
           - errors.md
@@ -49,6 +50,7 @@ nav:
       - gallery/friction.md
       - gallery/converter.md
       - gallery/sleep.md
+      - gallery/gaits.md
   - Reference:
       - api.md
   - Extending:

@@ -10,7 +10,11 @@ from .analysis.averaged.slip_scaling import SlipLaw, SlipLaws, SlipScaling
 from .analysis.base import Analysis
 from .analysis.branches.branch import Bifurcation, Branch
 from .analysis.branches.continuation import Continuation
+from .analysis.coupling.motion import NetworkPhases
 from .analysis.coupling.mutual import MutualCoupling, PairCoupling
+from .analysis.coupling.network import Network
+from .analysis.coupling.pattern import LockedPattern
+from .analysis.coupling.phase_network import PhaseNetwork
 from .analysis.cycle.shooting import LimitCycle, Shooting
 from .analysis.cycle.stability import Floquet, LinearStability
 from .analysis.locking.entrainment import Entrainment, PhaseDifferences
@@ -93,10 +97,13 @@ __all__ = [
     "Jitter",
     "LimitCycle",
     "LinearStability",
+    "LockedPattern",
     "Mode",
     "ModelError",
     "Modulation",
     "MutualCoupling",
+    "Network",
+    "NetworkPhases",
     "NoCycleError",
     "OptimalForcing",
     "OptimalWaveform",
@@ -106,6 +113,7 @@ __all__ = [
     "PeriodSensitivity",
     "PhaseCoupling",
     "PhaseDifferences",
+    "PhaseNetwork",
     "PhaseResponse",
     "PhaseSlips",
     "PluginWarning",

@@ -41,6 +41,7 @@ def neuron():
 
 
 SINE = ho.Sinusoid([1, 0])
+NETWORK = ho.Network([[0, 1, 1], [1, 0, 0], [0, 2, 0]], lambda own, other: other - own, 0.01)
 RESULTS = {
     "path": lambda prc: prc.automaton.simulate(2.0),
     "sparse path": lambda prc: prc.automaton.simulate(2.0, dense=False),
@@ -63,6 +64,9 @@ RESULTS = {
     ).run,
     "jitter": ho.Jitter([0.05, 0]).run,
     "pair": ho.MutualCoupling(lambda own, other: other - own, 0.01).run,
+    "network": NETWORK.run,
+    "pattern": lambda prc: NETWORK.run(prc).locked([0, 0, 0]),
+    "network's phases": lambda prc: NETWORK.run(prc).simulate(5.0, [0, 0.2, 0.5], samples=11),
 }
 
 

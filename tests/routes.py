@@ -78,6 +78,7 @@ class Subject:
 
     forcing = property(lambda self: ho.Sinusoid(self.direction))
     strength = property(lambda self: WEAK / self.amplitude)
+    weights = ((0.2, 0.5, 0), (0, 0, -0.4), (0.3, 0.4, 0))
     strengths = property(lambda self: [self.strength])
     detunings = property(lambda self: [-2 * self.amplitude, 3 * self.amplitude])
 
@@ -187,6 +188,15 @@ def mutual_coupling(subject, pair):
     assert apart(pair.difference(end), psi, period) < 0.1 * abs(psi - start)
 
 
+def network(subject, network):
+    """The phases are followed until one has moved a fiftieth of a period from where it would be alone."""
+    period = subject.cycle.period
+    start = subject.quiet + period * np.array([0, 0.27, 0.61])
+    duration = period * math.ceil(0.02 / np.abs(network.frequencies(start) - 1).max())
+    reduced, full = (run(duration, start, samples=2).phases[-1] for run in (network.simulate, network.simulate_full))
+    assert full == approx(reduced, abs=0.1 * np.abs(reduced - start - duration).max())
+
+
 def isochrons(subject, grid):
     """Some points of each mode, followed until they are on the cycle."""
     cycle, checked = subject.cycle, 0
@@ -230,6 +240,7 @@ ROUTES = {
         jitter,
         linear_stability,
         mutual_coupling,
+        network,
         optimal_forcing,
         phase_slips,
         sensitivity,

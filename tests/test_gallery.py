@@ -243,3 +243,31 @@ def test_the_sleepers_least_amplitude_has_a_closed_form():
     for cycle, length in ((sleep.fold.cycle, least.x), (sleep.usual, usual)):
         onset = signal(length)[1]
         assert sleep.night(cycle) == pytest.approx([onset, (onset + length) % 24], abs=1e-4)
+
+
+def footfalls(gaits, speed, lags, strides):
+    """The lags after some strides. Each leg relaxes towards a goal, so the next switch is found in closed form."""
+    swing, stance = math.log(3), math.log(3) / speed
+    since = -np.array(lags) % 1 * (swing + stance)
+    is_up, lifts, now = since < swing, np.zeros(4), 0.0
+    x = np.where(is_up, 2 - 3 * np.exp(-since), 3 * np.exp(-speed * (since - swing)) - 2)
+    while now < strides * (swing + stance):
+        goals = np.where(is_up, 2, gaits.STRENGTH * (gaits.WEIGHTS @ is_up.astype(float)) / speed - 2)
+        rates, ends = np.where(is_up, 1, speed), np.where(is_up, 1, -1)
+        waits = np.log((x - goals) / (ends - goals)) / rates
+        leg = np.argmin(waits)
+        x, now = goals + (x - goals) * np.exp(-rates * waits[leg]), now + waits[leg]
+        if not is_up[leg]:
+            stride, lifts[leg] = now - lifts[leg], now
+        is_up[leg] = not is_up[leg]
+    return (lifts - lifts[0]) / stride
+
+
+def test_the_stable_gaits_are_those_that_an_exact_simulation_keeps():
+    check_page("gaits")
+    gaits = run("gaits")
+    for (speed, name), gait in gaits.patterns.items():
+        lags = gaits.GAITS[name]
+        assert gait.lags == pytest.approx(lags)
+        moved = (footfalls(gaits, speed, lags - gaits.STUMBLE, 600) - lags + 0.5) % 1 - 0.5
+        assert gait.stable == (np.abs(moved).max() < 0.005)

@@ -9,6 +9,7 @@ from .averaged.slip_scaling import SlipScaling
 from .base import Analysis
 from .branches.continuation import Continuation
 from .coupling.mutual import MutualCoupling
+from .coupling.network import Network
 from .cycle.shooting import Shooting
 from .cycle.stability import LinearStability
 from .locking.entrainment import Entrainment
@@ -36,6 +37,7 @@ def hybridosc_analyses() -> dict[str, Callable[..., Analysis]]:
         "jitter": Jitter,
         "linear_stability": LinearStability,
         "mutual_coupling": MutualCoupling,
+        "network": Network,
         "optimal_forcing": OptimalForcing,
         "phase_slips": PhaseSlips,
         "sensitivity": Sensitivity,

@@ -10,7 +10,7 @@ from .marks import EDGE_MARGIN, key, styled
 from .panels import Axes
 
 _MOST_ROWS = 150  # each is then about two pixels high in a default figure; more would merge into solid ink
-_TICK, _LONGEST_TICK = 0.75, 18  # of a row's height; and in points, so that a few rows do not look like a fence
+_TICK, _LONGEST_TICK = 0.75, 12  # of a row's height; and in points, so that a few rows do not look like a fence
 _WIDTHS = 0.7, 1.3  # of a tick, in points: from the shortest to the longest
 _MOST_VECTORS = 20_000  # ticks that a PDF or an SVG holds one by one before it grows slow to open
 

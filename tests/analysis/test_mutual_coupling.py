@@ -5,11 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hybridosc as ho
-from oscillators import TAU, apart, circle, guard, leaky, model
-
-
-def diffusion(own, other):
-    return other - own
+from oscillators import TAU, apart, circle, diffusion, guard, leaky, model
 
 
 def drift_error(result, difference, duration):

@@ -17,7 +17,7 @@ from ...core.periodic import SAME_PHASE, PeriodicCurve
 _INTERVAL = 1e-2  # of the period: a root, even a triple one, is within the noise of zero for less than this
 _NEGLIGIBLE = 1e-6  # of the noise: a series' last terms below this would only spoil its roots
 _REAL = 1e-9  # an imaginary part of a root that is rounding
-_JUMP = 10  # times the noise: the two sides of a mere corner may each be out by that noise
+JUMP = 10  # times the noise: the two sides of a mere corner may each be out by that noise
 _ROOT_TOLERANCE = 1e-15  # of a piece: a root is placed to rounding
 _LEAST_LEVEL = 5  # of the tanh-sinh rule, some 500 nodes: two coarser levels may agree while both miss a narrow peak
 _TIME_TOLERANCE = 1e-10  # relative, of a slip's time: about the accuracy of Γ at its best
@@ -135,7 +135,7 @@ class PhaseFunction:
 
     def _point(self, phase: float, from_below: bool, from_above: bool, ends_interval: bool) -> FixedPoint:
         phase = float(phase) if phase < self.periodic.period * (1 - SAME_PHASE) else 0.0
-        is_jump = abs(self.periodic(phase) - self.periodic(phase, "before")) > _JUMP * self.noise
+        is_jump = abs(self.periodic(phase) - self.periodic(phase, "before")) > JUMP * self.noise
         return FixedPoint(phase, from_below, from_above, bool(is_jump), ends_interval)
 
     def _root(self, flank: int, detuning: float) -> float:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations  # or help() spells out every array type
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from ...core.arrays import Array, positive
-from ...core.errors import ModelError, SettingError
 from ...core.model.automaton import Automaton, State, require_state
-from ...core.model.coupling import Coupling, Pulse, require_coupling, with_modes
+from ...core.model.coupling import Coupling, Pulse
 from ...core.model.joint_modes import SEPARATOR
 from ...core.model.network import joint_state
 from ...core.model.pair import coupled_pair
@@ -19,14 +17,12 @@ from ...core.periodic import PeriodicCurve, distinct_phases
 from ..averaged.averaging import PhaseEquation
 from ..averaged.correlation import correlate
 from ..averaged.phase_function import FixedPoint, PhaseFunction
-from ..averaged.pushes import require_blind_to_shifts, spread_pairs
-from ..averaged.signals import Signal, require_heard, signal_of_state
+from ..averaged.signals import require_heard
 from ..base import Analysis, must_be, settings_of
 from ..cycle.shooting import LimitCycle, orbit_of
 from ..response.asymptotic import asymptotic_phase
 from ..response.phase_response import PhaseResponse
-
-_MOST_RATIO = 2  # of the two periods: by then they are at 2:1, so 1:1 locking is plainly the wrong question
+from .sending import firings_of, ratio_of_periods, signal_of_coupling
 
 
 @frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -205,15 +201,11 @@ class MutualCoupling(Analysis):
         """
         first = PhaseResponse.of(subject)
         second = first if self.other is None else PhaseResponse.of(self.other)
-        period, stretch = first.cycle.period, first.cycle.period / second.cycle.period
-        if not 1 / _MOST_RATIO < stretch < _MOST_RATIO:
-            raise SettingError(
-                f"the periods, {period:.6g} and {second.cycle.period:.6g}, are too far apart for 1:1 averaging"
-            )
+        period, stretch = first.cycle.period, ratio_of_periods(first.cycle, second.cycle)
         back = self.coupling if self.back is None else self.back
         is_symmetric = second is first and back is self.coupling
-        to_first = _signal(first, second.cycle, self.coupling)
-        to_second = to_first if is_symmetric else _signal(second, first.cycle, back)
+        to_first = signal_of_coupling(first, second.cycle, self.coupling)
+        to_second = to_first if is_symmetric else signal_of_coupling(second, first.cycle, back)
         require_heard(to_first, to_second)
         on_first, residuals = correlate(first, to_first, (1, 1))
         on_second, more = (on_first, residuals) if is_symmetric else correlate(second, to_second, (1, 1))
@@ -238,46 +230,8 @@ class MutualCoupling(Analysis):
         )
 
 
-def _firings(sender: LimitCycle, pulse: Pulse) -> Array:
-    """When the pulse is sent, in fractions of the sender's period."""
-    orbit = orbit_of(sender)
-    transitions = orbit.system(sender.automaton).transition_of
-    times = orbit.track.events.times[transitions[orbit.track.events.watchers] == pulse.transition]
-    if not len(times):
-        raise ModelError(f"transition {pulse.transition} never fires on the sender's cycle, so no pulse is sent")
-    return times / sender.period
-
-
 def _pulses_at_switches(receiver: LimitCycle, sender: LimitCycle, coupling: Coupling) -> Array:
     """The receiver's leads at which a pulse arrives exactly at one of its switches."""
     if not isinstance(coupling, Pulse):
         return np.zeros(0)
-    return np.ravel(receiver.switch_phases[:, None] - receiver.period * _firings(sender, coupling))
-
-
-def _signal(response: PhaseResponse, sender: LimitCycle, coupling: Coupling) -> Signal:
-    """The coupling as its receiver feels it: a forcing, whose period is the sender's."""
-    require_coupling(coupling, response.automaton, sender.automaton)
-    if isinstance(coupling, Pulse):
-        impulses = [(time, coupling.kick / sender.period) for time in _firings(sender, coupling).tolist()]
-        return Signal(
-            lambda times, *_: np.zeros((len(times), len(coupling.kick))), np.array([0.0, 1.0]), np.zeros(0), impulses
-        )
-    track, function = orbit_of(sender).track, with_modes(coupling)
-    own_names, names = (np.array(list(model.modes), dtype=object) for model in (response.automaton, sender.automaton))
-
-    def values(times: Array, modes: Array, x: Array, shift: Array | float = 0.0) -> Array:
-        step, fraction = track.curve.locate(times * sender.period)
-        arguments = zip(
-            own_names[modes], x, names[track.modes[step]], track.curve.at(step, fraction) + shift, strict=True
-        )
-        pushes = np.array([function(*each) for each in arguments], dtype=float)
-        if not np.isfinite(pushes).all():
-            raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
-        return pushes
-
-    (times, phases), own = spread_pairs(), orbit_of(response.cycle).track
-    step, fraction = own.curve.locate(phases * response.cycle.period)
-    require_blind_to_shifts(sender, partial(values, times, own.modes[step], own.curve.at(step, fraction)))
-    edges = np.unique([0, *sender.switch_phases / sender.period, 1])
-    return signal_of_state(values, edges, [], response.cycle)
+    return np.ravel(receiver.switch_phases[:, None] - receiver.period * firings_of(sender, coupling))
