@@ -263,6 +263,7 @@ def footfalls(gaits, speed, lags, strides):
     return (lifts - lifts[0]) / stride
 
 
+@pytest.mark.slow
 def test_the_stable_gaits_are_those_that_an_exact_simulation_keeps():
     check_page("gaits")
     gaits = run("gaits")

@@ -106,7 +106,7 @@ def test_a_cascade_without_end_is_an_error(neuron):
     [
         ("glued_stuart_landau", diffusion),
         ("leaky_integrate_and_fire", gap_junction),
-        ("refractory_integrate_and_fire", ho.Pulse([1, 0])),
+        pytest.param("refractory_integrate_and_fire", ho.Pulse([1, 0]), marks=pytest.mark.slow),
     ],
 )
 def test_the_full_models_phases_agree_to_first_order(name, coupling):
@@ -124,7 +124,7 @@ def test_the_full_models_phases_agree_to_first_order(name, coupling):
     assert apart(network.phases_of(network.full_model(start).initial), start, unit.cycle.period).max() < 1e-8
 
 
-@pytest.mark.parametrize("coupling", [gap_junction, ho.Pulse([1])])
+@pytest.mark.parametrize("coupling", [pytest.param(gap_junction, marks=pytest.mark.slow), ho.Pulse([1])])
 def test_unequal_units_agree_with_the_full_model(neuron, coupling):
     other = ho.AdjointPRC().run(leaky(1.201))
     network = ho.Network(WEIGHTS, coupling, 5e-4).run([neuron, other, other, neuron])

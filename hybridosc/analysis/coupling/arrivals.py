@@ -10,7 +10,7 @@ from ...core.arrays import Array, wrap_signed
 from ...core.model.coupling import Pulse
 from ...core.periodic import SAME_PHASE
 from ..cycle.shooting import LimitCycle, orbit_of
-from ..response.phase_response import PhaseResponse, curve_of
+from ..response.phase_response import PhaseResponse, curve_of, require_known
 from .sending import events_of, firings_of
 
 _TRIAL = 1e-6  # of a variable's scale, for a central difference through a reset
@@ -86,4 +86,5 @@ def _through_resets(response: PhaseResponse, place: float, transitions: Array, p
     for reset in (cycle.automaton.transitions[index].reset for index in transitions[transitions >= 0]):
         if reset is not None:
             states = [np.array(reset._timed("apply")(place, x), dtype=float).ravel() for x in states]
+    require_known(response, states[0] != states[1])
     return float(curve_of(response)(place) @ (states[0] - states[1]) / (2 * small))

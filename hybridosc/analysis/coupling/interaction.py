@@ -71,7 +71,10 @@ class Interaction:
         period, slopes = self.periodic.period, np.tile(self.slope(leads), (2, 1))
         sides: tuple[Side, Side] = ("before", "after")
         for place in self.corners:
-            is_tied = np.abs(wrap_signed(leads - place, period)) < TIED * period
+            # A rough H cannot place a pattern so closely.
+            is_tied = np.abs(wrap_signed(leads - place, period)) < max(
+                TIED * period, JUMP * self.noise / self.steepness
+            )
             slopes[:, is_tied] = [[self.slope(place, side)] for side in sides]
         return slopes
 
