@@ -27,6 +27,10 @@ def ramps(*starts):
     return [starting(unit, start) for start in starts]
 
 
+def two(first, second, coupling, strength):
+    return ho.coupled_network([first, second], all_to_all(2), coupling, strength)
+
+
 def firing_map(currents, v, kicks, duration):
     """Leaky neurons in closed form, from spike to spike. Gives (time, unit) of each, and the last voltages."""
     v, t, spikes = np.array(v), 0.0, []
@@ -149,9 +153,7 @@ def test_a_pulse_to_itself_comes_after_the_reset():
     assert ho.coupled_network(ramps(0.0), [[1]], KICK, 0.25).simulate(2.6).events.times == approx([1, 1.75, 2.5])
 
 
-@pytest.mark.parametrize(
-    "join", [ho.coupled_pair, lambda a, b, *rest: ho.coupled_network([a, b], all_to_all(2), *rest)]
-)
+@pytest.mark.parametrize("join", [ho.coupled_pair, two])
 def test_a_change_of_mode_that_a_pulse_takes_back_does_not_happen(join):
     """Both come to the surface at t = 1. The first crosses, and throws the second back, which then throws the first."""
     up, down = (guard(lambda x: x[0] - 1, way) for way in (+1, -1))
@@ -198,6 +200,42 @@ def test_the_ring_has_those_multipliers(has_modes):
     floquet = ho.LinearStability().run(mckean_ring(0.45, has_modes, 0.0))
     assert floquet.cycle.period == approx(4.8032780586, abs=1e-8)
     assert np.abs(floquet.multipliers[:3]) == approx([1, 0.97304495, 0.97304495], abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ho.list_models())
+def test_a_network_of_two_moves_as_the_pair_does(name):
+    """The pair is an ordinary automaton, with a flow for each combination of modes."""
+    first = ho.load_model(name)
+    duration = 3 * ho.Shooting().run(first).period
+    second, strength = evolve(first, initial=first.simulate(duration / 50).final), 0.01 / duration
+    network = two(first, second, diffusion, strength).simulate(duration)
+    pair = ho.coupled_pair(first, second, diffusion, strength).simulate(duration)
+    assert network.final.x == approx(pair.final.x, rel=1e-7, abs=1e-9) and network.final.mode == pair.final.mode
+    assert [(e.transition.unit, e.after.mode) for e in network.events] == [
+        (e.transition.unit, e.after.mode) for e in pair.events
+    ]
+
+
+def test_the_analyses_follow_each_units_mode():
+    def results(join):
+        def make_model(strength):
+            cells = [ho.load_model("refractory_integrate_and_fire", current=current) for current in (1.2, 1.22)]
+            return join(cells[0], starting(cells[1], 0.4, 0.5), ho.Pulse([1, 0]), strength)
+
+        cycle, phases = ho.Shooting().run(make_model(-0.1)), [0.3, 1.1, 2.2]
+        gated = ho.FunctionForcing(
+            lambda t, mode, x: [np.sin(2 * np.pi * t) * (mode == "charge | refractory"), 0, 0, 0]
+        )
+        return [
+            *ho.LinearStability().run(cycle).multipliers,
+            *ho.AdjointPRC().run(cycle)(phases).ravel(),
+            *ho.DirectPRC(2).run(cycle).values.ravel(),
+            *ho.Averaging(gated).run(cycle)(phases),
+            ho.Jitter([0.01, 0, 0, 0]).run(cycle).diffusion,
+            ho.Sensitivity(make_model, {"strength": -0.1}).run().period["strength"],
+        ]
+
+    assert results(two) == approx(results(ho.coupled_pair), rel=1e-6, abs=1e-9, nan_ok=True)
 
 
 def test_each_unit_slides_by_itself():

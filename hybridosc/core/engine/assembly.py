@@ -98,7 +98,7 @@ def _fill_watchers(w: Workspace, system: System) -> None:
     """Write what each watcher is into its row, and where each form's watchers lie into the form's."""
     rows = w.watch.watchers
     rows["fired_group"] = rows["entry_group"] = _NEVER
-    for name in ("kind", "slot", "number", "can_slide"):
+    for name in ("kind", "slot", "number", "can_slide", "cluster"):
         rows[name] = [getattr(watcher, name) for watcher in system.watchers]
     rows["direction"] = [_DIRECTIONS.get(watcher.kind, 0) for watcher in system.watchers]
     for index, watcher in enumerate(system.watchers):

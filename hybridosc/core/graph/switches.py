@@ -4,7 +4,9 @@ With its switches held a flow is smooth, so a step never straddles a jump, and t
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import cached_property
 
 from attrs import frozen
 
@@ -152,7 +154,17 @@ class _Exposure:
         same = {subject: value} | {
             graph.apply("subtract", *pair): graph.zero for pair in ((left, right), (right, left))
         }
-        return any(graph.value(node) == 0 for node in graph.substitute(self._denominators, same))
+        near = [node for slot in graph.slots([equality]) for node in self._denominators_by_slot[slot]]
+        return any(graph.value(node) == 0 for node in graph.substitute(near, same))
+
+    @cached_property
+    def _denominators_by_slot(self) -> dict[int, list[Node]]:
+        """Those that read each input, so that a unit of a network need not look at every other's."""
+        by_slot = defaultdict(list)
+        for node in self._denominators:
+            for slot in self._graph.slots([node]):
+                by_slot[slot].append(node)
+        return by_slot
 
     def _plainest(self, level: Node) -> Node:
         """A level's new form, less what is wrapped round it in the old one."""

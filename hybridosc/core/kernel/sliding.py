@@ -194,7 +194,8 @@ def _require_independent(w: Workspace) -> None:
             for j in switches(w):
                 other = w.watch.watchers[j]
                 is_on = other.kind == Kind.SIGN and abs(w.watch.here[j - first]) <= JUST_CROSSED * other.blur
-                if j != k and (holds(w, other) or is_on) and _are_tangled(w, w.watch.watchers[k], other):
+                is_near = j != k and other.cluster == w.watch.watchers[k].cluster
+                if is_near and (holds(w, other) or is_on) and _are_tangled(w, w.watch.watchers[k], other):
                     _refuse(w, Status.TANGLED, k)
     if w.control.status == Status.RUNNING:
         settle(w, w.state.x)

@@ -93,6 +93,7 @@ class WatcherRow:
     slot: int  # the input that a switch sets; or in which a guard's unit keeps its mode, if it does
     number: int  # of a switch, within its mode
     can_slide: bool  # a switch that changes the rate of its own level, and so may hold the state
+    cluster: int  # the same for all switches that may act on each other
     is_rough: bool  # a switch that noise goes across. It never fires, and the stochastic stepper keeps its latch
     source: int  # the mode that a guard leads from: that of its unit, if it has a slot
     target: int  # and the one that it leads to

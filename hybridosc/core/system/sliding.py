@@ -38,7 +38,7 @@ class Slider:
         self._graph, self._tape, self._clocks = graph, Tape(graph), clocks
         self.flow, self._free, self.switches = flow, free, switches
         self._reads = _slots_read(
-            graph, [*flow, *(n for s in switches for n in (s.argument, s.level))] if switches else []
+            graph, [*flow, *free, *(n for s in switches for n in (s.argument, s.level))] if switches else []
         )
 
     @cached_property
@@ -54,6 +54,25 @@ class Slider:
         }
         return {switch: variables for switch, variables in movers.items() if variables}
 
+    @cached_property
+    def clusters(self) -> dict[Switch, int]:
+        """A number for each switch. Two can act on each other only if it is the same, which is rare in a network."""
+        from scipy.cluster.hierarchy import DisjointSet  # it takes a while to import
+
+        n, joined = len(self.flow), DisjointSet()
+        latches = sum(1 << switch.slot for switch in self.switches)
+        ties = [(i, self._reads[rate] & latches) for i, rate in enumerate(self.flow) if self.switches]
+        ties += [
+            (s.slot, (self._reads[s.level] | self._reads[s.argument]) & (latches | (1 << n) - 1)) for s in self.switches
+        ]
+        for slot, bits in ties:
+            joined.add(slot)
+            while bits:
+                joined.add(other := bits.bit_length() - 1)
+                joined.merge(slot, other)
+                bits ^= 1 << other
+        return {switch: joined[switch.slot] for switch in self.switches}
+
     def level_rates(self, flow: list[Node]) -> list[Node]:
         """For each switch in turn: its level, and the rate of that along `flow` and along the free flow."""
         levels = [switch.level for switch in self.switches]
@@ -68,13 +87,13 @@ class Slider:
         only if they do not act on each other, which the kernel checks.
         """
         graph, n = self._graph, len(self.flow)
-        below, free_below = self._flows(self._below)
+        below, free_below = self._flows_below[:n], self._flows_below[n:]
         arguments = graph.substitute([switch.argument for switch in self.switches], self._below)
         flow, retraction = self._traced(below), self._traced([graph.input(i) for i in range(n)])
         watched, ends = self._traced(arguments), {}
         for switch in self.movers:
-            is_held, latches = self._is_held(switch), self._above(switch, arguments)
-            above, free_above = self._flows(latches)
+            is_held, (latches, changed) = self._is_held(switch), self._above(switch, arguments)
+            above, free_above = self._flows(latches, changed)
             (level,) = graph.substitute([switch.level], self._below)
             way_back = self._way_back(switch, level, below, above)
             height, rate = self._traced([level, *self._rates([level], below)])
@@ -105,46 +124,53 @@ class Slider:
 
     def _rates(self, levels: list[Node], flow: list[Node], as_bound: bool = False) -> list[Node]:
         """How fast the levels change along a flow; or, `as_bound`, the sum of the sizes of the terms in that."""
-        return along(self._graph, levels, {**dict(enumerate(flow)), **self._clocks}, as_bound)
+        direction = {slot: flow[slot] for slot in sorted(self._graph.slots(levels)) if slot < len(flow)}
+        return along(self._graph, levels, {**direction, **self._clocks}, as_bound)
 
     @cached_property
     def _below(self) -> dict[Node, Node]:
         """The latches, with each held one on its lower side."""
         return {self._latch(s).node: choose(self._is_held(s), -1.0, self._latch(s)).node for s in self.movers}
 
-    def _above(self, switch: Switch, arguments: list[Node]) -> dict[Node, Node]:
-        """The latches of `_below`, but with this switch on its upper side.
+    def _above(self, switch: Switch, arguments: list[Node]) -> tuple[dict[Node, Node], int]:
+        """The latches of `_below`, but with this switch on its upper side; and as bits, the slots that differ.
 
         Another switch's level may depend on this one. Its latch then tells nothing of the upper side, and the sign of
         its level there stands in.
         """
         graph, latches = self._graph, self._below | {self._latch(switch).node: self._graph.one}
-        for other, argument in zip(self.switches, self._traced(arguments), strict=True):
-            if any(
-                self._reads[other.level] >> graph.leaves[node] & 1
-                for node in latches
-                if latches[node] != self._below.get(node)
-            ):
+        changed = 1 << switch.slot
+        for other, argument in zip(self.switches, arguments, strict=True):
+            if self._reads[other.level] & changed:
+                is_dormant, changed = Traced(argument, self._tape) == DORMANT[other.is_floor], changed | 1 << other.slot
                 (level,) = self._traced(graph.substitute([other.level], latches))
                 side = level.apply("floor" if other.is_floor else "sign")
-                latches[self._latch(other).node] = choose(
-                    argument == DORMANT[other.is_floor], self._latch(other), side
-                ).node
-        return latches
+                latches[self._latch(other).node] = choose(is_dormant, self._latch(other), side).node
+        return latches, changed
 
     @cached_property
     def _on_surfaces(self) -> dict[Node, Node]:
         """Each held level as exactly zero. A root of it is then defined, and has no infinite slope."""
-        graph, zeros = self._graph, {}
+        graph, zeros, latches = self._graph, {}, sum(1 << switch.slot for switch in self.switches)
         for switch in self.movers:
-            if not any(self._reads[switch.level] >> other.slot & 1 for other in self.switches):
+            if not self._reads[switch.level] & latches:
                 for level in self._traced(graph.both_ways_round(switch.level)):
                     zeros[level.node] = choose(self._is_held(switch), 0.0, level).node
         return zeros
 
-    def _flows(self, latches: dict[Node, Node]) -> tuple[list[Node], list[Node]]:
-        """The flow and the free flow with these latches, on the surfaces that hold."""
-        nodes = self._graph.substitute([*self.flow, *self._free], latches | self._on_surfaces)
+    @cached_property
+    def _flows_below(self) -> list[Node]:
+        """The flow and then the free flow, with each held latch on its lower side, on the surfaces that hold."""
+        return self._graph.substitute([*self.flow, *self._free], self._below | self._on_surfaces)
+
+    def _flows(self, latches: dict[Node, Node], changed: int) -> tuple[list[Node], list[Node]]:
+        """The same two with other latches. Only the rates that read the `changed` ones are built anew."""
+        rates, nodes = [*self.flow, *self._free], list(self._flows_below)
+        places = [k for k, rate in enumerate(rates) if self._reads[rate] & changed]
+        for k, node in zip(
+            places, self._graph.substitute([rates[k] for k in places], latches | self._on_surfaces), strict=True
+        ):
+            nodes[k] = node
         return nodes[: len(self.flow)], nodes[len(self.flow) :]
 
     def _way_back(self, switch: Switch, level: Node, below: list[Node], above: list[Node]) -> dict[int, Traced]:

@@ -87,7 +87,8 @@ class _Tracing:
             watched = [Watcher(Kind.HINT, mode, column) for column in range(len(written), len(nodes))]
             for number, switch in enumerate(slider.switches):
                 for kind, level in _levels_of(graph, switch, switch.argument):
-                    watched.append(Watcher(kind, mode, len(nodes), -1, switch.slot, number, switch in slider.movers))
+                    slides, cluster = switch in slider.movers, slider.clusters[switch]
+                    watched.append(Watcher(kind, mode, len(nodes), -1, switch.slot, number, slides, cluster))
                     nodes.append(level)
             flows.append(flow)
             levels.append(self._function(nodes, written))

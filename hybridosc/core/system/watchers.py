@@ -43,6 +43,7 @@ class Watcher:
     slot: int = -1
     number: int = -1  # among the mode's switches
     can_slide: bool = False
+    cluster: int = -1  # the same for all switches that may act on each other
 
 
 @frozen
