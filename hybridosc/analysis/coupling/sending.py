@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import ModelError, SettingError
+from ...core.model.automaton import mode_names
 from ...core.model.coupling import Coupling, Pulse, require_coupling, with_modes
 from ..averaged.pushes import require_blind_to_shifts, spread_pairs
 from ..averaged.signals import Signal, signal_of_state
@@ -47,13 +48,11 @@ def signal_of_coupling(response: PhaseResponse, sender: LimitCycle, coupling: Co
             lambda times, *_: np.zeros((len(times), len(coupling.kick))), np.array([0.0, 1.0]), np.zeros(0), impulses
         )
     track, function = orbit_of(sender).track, with_modes(coupling)
-    own_names, names = (np.array(list(model.modes), dtype=object) for model in (response.automaton, sender.automaton))
 
     def values(times: Array, modes: Array, x: Array, shift: Array | float = 0.0) -> Array:
         step, fraction = track.curve.locate(times * sender.period)
-        arguments = zip(
-            own_names[modes], x, names[track.modes[step]], track.curve.at(step, fraction) + shift, strict=True
-        )
+        own_names, names = mode_names(response.automaton, modes), mode_names(sender.automaton, track.modes[step])
+        arguments = zip(own_names, x, names, track.curve.at(step, fraction) + shift, strict=True)
         pushes = np.array([function(*each) for each in arguments], dtype=float)
         if not np.isfinite(pushes).all():
             raise ModelError("the coupling is not finite (NaN or inf) somewhere on the two cycles")
