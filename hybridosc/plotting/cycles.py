@@ -48,7 +48,7 @@ def _raster(path: Path, ax: Axes, style: dict[str, Any]) -> Axes:
     is_first = np.array([getattr(each, "index", k) == 0 for k, each in enumerate(transitions)], bool)[
         events.transitions
     ]
-    count = 1 + max((getattr(each, "unit", 0) for each in transitions), default=0)
+    count = 1 + max((each._unit for each in transitions), default=0)
     draw_raster(ax, events.times[is_first], events.units[is_first], count, **style)
     ax.update_datalim([(path.start_time, 0), (path.end_time, 0)], updatey=False)  # a silence is worth seeing too
     ax.autoscale_view(scaley=False)

@@ -9,6 +9,7 @@ from attrs import frozen
 from ..analysis.cycle.shooting import LimitCycle
 from ..core.arrays import Array
 from ..core.model.automaton import SLIDING, Automaton
+from ..core.model.network import NetworkModel
 from .colours import grey, ink, tint
 from .labels import mode_label
 from .marks import Stretches, key
@@ -48,7 +49,8 @@ def bands_of(automaton: Automaton, stretches: Stretches, modes: Sequence[str], s
         bands = [Band(mode_label(automaton, m), stays[names == m], tints[m]) for m in visited]
     if any(len(band.spans) > _MOST_SPANS for band in bands):
         bands = []
-    return bands + [Band(mode_label(automaton, SLIDING), slides, None)] * bool(len(slides))
+    label = mode_label(automaton, SLIDING) + ", in any unit" * isinstance(automaton, NetworkModel)
+    return bands + [Band(label, slides, None)] * bool(len(slides))
 
 
 def cycle_bands(cycle: LimitCycle) -> list[Band]:

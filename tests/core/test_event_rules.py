@@ -240,3 +240,10 @@ def test_a_flow_that_is_undefined_past_its_guard(root, engine):
 def test_a_tank_that_just_empties(engine):
     tank = model(lambda x: [-np.sqrt(x[0])], [1.0], (guard(lambda x: x[0], -1), lambda x: [1.0]))
     assert times(tank, 5.0, engine) == pytest.approx([2, 4], abs=1e-5)
+
+
+@pytest.mark.parametrize("cut_off", [1e4, 1e8, 1e12])
+def test_a_variable_that_is_huge_for_an_instant_keeps_its_digits_between(cut_off):
+    """v' = v² + 1 is v = tan t."""
+    neuron = model(lambda x: [x[0] ** 2 + 1], [-cut_off], (guard(lambda x: x[0] - cut_off, +1), lambda x: [-cut_off]))
+    assert neuron.simulate(20.0).events.times == pytest.approx(2 * np.arctan(cut_off) * np.arange(1, 7), abs=1e-7)

@@ -139,7 +139,7 @@ def test_a_unit_that_pulses_lift_anew_fires_again():
 
 
 def test_an_avalanche_without_end_is_refused():
-    with pytest.raises(ho.ZenoError, match="pulses fire each other without end") as caught:
+    with pytest.raises(ho.ZenoError, match="fire each other without end") as caught:
         ho.coupled_network(ramps(0.5, 0.4, 0.3), all_to_all(3), KICK, 0.6).simulate(1.0)
     assert caught.value.time == approx(0.5) and len(caught.value.path.events) > 3
 
@@ -169,6 +169,39 @@ def test_no_spike_is_lost_however_nearly_the_units_fire_together():
     starts = 0.5 - np.cumsum(np.geomspace(1e-16, 1e-12, 1100))
     events = ho.coupled_network(ramps(*starts), sparse.eye(1100) * 0, KICK, 1.0).simulate(0.6, dense=False).events
     assert sorted(events.units) == list(range(1100))
+
+
+@pytest.mark.parametrize("join", [ho.coupled_pair, two])
+@pytest.mark.parametrize("level", [lambda x: x[1], lambda x: opaque(np.sign)(x[1])])
+def test_no_change_of_mode_is_lost_by_units_a_few_roundings_apart(join, level):
+    """Each turns at the rate 1 above the axis and 2 below it, so by t = 9 it has switched four times."""
+    flows = {"above": lambda x: [-x[1], x[0]], "below": lambda x: [-2 * x[1], 2 * x[0]]}
+    unit = switched(flows, [0.6, 0.8], ("above", "below", guard(level, -1)), ("below", "above", guard(level, +1)))
+    both = join(unit, unit, ho.Pulse([0, 0]), 0.0)
+    starts = [ho.State("above | above", [0.6, 0.8, 0.6 + lead, 0.8]) for lead in np.arange(-20, 20) * 5e-15]
+    assert {len(path.events) for path in ho.simulate_ensemble(both, 9.0, starts)} == {8}
+
+
+def test_no_ball_falls_through_its_floor_as_another_bounces():
+    """A flight is a single step, from the floor to the floor. Each lasts 1."""
+    ball = model(lambda x: [x[1], -2.0], [0.25, 0.0], (guard(lambda x: x[0], -1), lambda x: [x[0], 1.0]))
+    balls, random = ho.coupled_network(ball, ring(10), ho.Pulse([0, 0]), 0.0), np.random.default_rng(0)
+    starts = [ho.State(balls.initial.mode, balls.initial.x + random.normal(0, 1e-14, 20)) for _ in range(50)]
+    assert {len(path.events) for path in ho.simulate_ensemble(balls, 10.0, starts)} == {100}
+
+
+def test_units_that_draw_together_stay_together():
+    unit = ho.load_model("glued_stuart_landau")
+    units = [evolve(unit, initial=unit.simulate(0.01 * k).final) for k in range(5)]
+    path = ho.coupled_network(units, all_to_all(5), diffusion, 0.1).simulate(150.0)
+    assert np.ptp(path(np.arange(80, 150) + 0.1)[:, ::2], axis=1).max() < 1e-10
+
+
+def test_each_of_many_senders_may_fire_one_receiver():
+    weights = np.zeros((101, 101))
+    weights[0, 1:] = 1
+    events = ho.coupled_network(ramps(0.0, *[0.5] * 100), weights, KICK, 1.1).simulate(0.6).events
+    assert len(events[events.units == 0]) == 100 and events[-1].unit == 0
 
 
 def mckean(v, w, has_modes):
@@ -303,8 +336,10 @@ def test_many_units_are_drawn_as_a_raster():
         ({"weights": [[0, np.nan], [1, 0]]}, ho.SettingError, "finite"),
         ({"weights": [[0, 1j], [1, 0]]}, ho.SettingError, "real"),
         ({"strength": math.inf}, ho.SettingError, "strength"),
-        ({"coupling": lambda own, other: [1, 2]}, ho.ModelError, "1 number"),
+        ({"coupling": lambda own, other: [1, 2]}, ho.ModelError, "from unit 0 to unit 1 must give 1 number"),
         ({"coupling": ho.Pulse([1], transition=1)}, ho.ModelError, "transition 1"),
+        ({"coupling": lambda t, own, other: other}, ho.ModelError, "must take"),
+        ({"units": "leaky"}, ho.ModelError, "list of automata"),
         ({"units": [leaky(), "leaky"]}, ho.ModelError, "unit 1"),
         ({"units": [leaky().forced(ho.Sinusoid([1]), 0.1), leaky()]}, ho.ModelError, "unforced"),
         ({"units": ho.coupled_network(leaky(), [[0]], KICK, 0)}, ho.ModelError, "itself a network"),

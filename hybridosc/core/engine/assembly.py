@@ -19,6 +19,7 @@ _NEVER = -(2**40)  # as the group in which a guard last fired, or its mode was e
 _CORNER_SAFETY = 30  # at a corner of the flow, a step's error can be this many times its estimate
 _TIGHTEST = 1e-14  # tolerance that the rounding in such an estimate allows
 _LONGEST_STEP = 0.3  # of the period in time: where the flow is flat, a step could else pass over whole periods
+_SPARE_REFIRINGS = 64  # at one moment, beside one for each transition, as when each of many senders fires one unit
 _CROWD = 100  # units. A spike takes some tens of steps, so from about here on most steps end on an event
 _FIRST_PATIENCE = 8  # so that a short run, or a model that is hardly stiff, never sets implicit steps up
 
@@ -32,6 +33,7 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
 
     w.clock.epoch, w.clock.rate = (timing.onset, 0.0) if timing.is_stopped else (0.0, 1.0)
     state.x, state.low, state.high, state.magnitude, state.after = (zeros(n) for _ in range(5))
+    state.area, state.discount = zeros(n), zeros(n)
     state.inputs, state.spare = zeros(width), zeros(max(n, most))
     state.inputs[:] = system.program.inputs
 
@@ -40,6 +42,7 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
         stepper.max_step = min(stepper.max_step, _LONGEST_STEP * timing.period)
     if system.program.has_corners:
         stepper.has_corners, stepper.tolerance = True, max(tolerance / _CORNER_SAFETY, _TIGHTEST)
+    stepper.has_resets = any(system.program.resets)
     stepper.aims_at_guards = system.methods.units >= _CROWD
     stepper.x_new, stepper.rounding = zeros(n), zeros(n)
     stepper.rates, stepper.polynomial = zeros(layout.STAGES, n), zeros(layout.TERMS, n)
@@ -68,7 +71,8 @@ def assemble(w: Workspace, system: System, pointers: Pointers, tolerance: float,
     logs.keeps_steps, logs.latch_slots = keeps_steps, system.latch_slots
     step_width = layout.STEP_HEADER + len(system.latch_slots) + layout.TERMS * n
     logs.steps = np.empty((LOG_ROWS if keeps_steps else 1, step_width))
-    at_once = watchers + len(system.drives) + layout.MOST_REFIRINGS
+    watch.most_refirings = _SPARE_REFIRINGS + len(system.automaton.transitions)
+    at_once = watchers + len(system.drives) + watch.most_refirings
     logs.events = np.empty((LOG_ROWS + at_once, layout.EVENT_HEADER + 2 * n))
 
     sampler.is_on, sampler.firings = system.is_traced, zeros(watchers, dtype=np.int64)
@@ -119,6 +123,7 @@ def _fill_guards(w: Workspace, system: System, pointer_to: Pointers) -> None:
         guard, written, reset = transitions[index].guard, transitions[index].reset, program.resets[index]
         surface, (_, row["source"], row["target"]) = system.surfaces[index], methods.ends(index)
         row["direction"], row["catches_jumps"], row["unit"] = guard.direction, guard.catches_jumps, guard._unit_number
+        row["unit_start"], row["unit_stop"], _ = guard._place.indices(system.size)
         row["surface"], row["orientation"] = surface.number, surface.orientation
         row["is_only_flat_exit"] = surface.is_flat and exits[methods.owner(index), transitions[index].source] == 1
         row["condition"], row["condition_data"] = pointer_to(program.conditions[index])

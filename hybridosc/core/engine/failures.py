@@ -31,7 +31,7 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
         return _zeno(system, w)
     if status == Status.AVALANCHE:
         error = ZenoError(
-            f"pulses fire each other without end {place}: {system.describe(culprit)} has fired, and others "
+            f"pulses seem to fire each other without end {place}: {system.describe(culprit)} has fired, and others "
             "throw the state across it again and again. Weaken them, or give the units a refractory mode."
         )
         error.time, error.transitions = w.clock.t, (system.automaton.transitions[culprit.transition],)

@@ -49,7 +49,7 @@ class ScipyStepper:
     def _absolute_tolerance(self, jacobian: Array, h: float) -> Array:
         """By variable: the floor under its error, as in `steps.allowed_error`, and what rounding does over `h`."""
         state = self._w.state
-        size = state.magnitude * np.where((state.low < 0) & (state.high > 0), 1.0, DECAYED)
+        size = state.discount * state.magnitude * np.where((state.low < 0) & (state.high > 0), 1.0, DECAYED)
         size = np.where(size > 0, size, DECAYED * h * np.abs(self._w.stepper.rates[0]))
         rounding = STEP_ROUNDING * (np.abs(jacobian) @ np.abs(state.x)) / (1 / h + np.abs(np.diag(jacobian)))
         if (of_rates := self._system.rounding(state.mode)) is not None:

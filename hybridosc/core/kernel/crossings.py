@@ -41,6 +41,7 @@ _LEVEL_ROUNDING = 4 * EPSILON  # of a level itself: the last few operations, wha
 _FIT_ROUNDING = 1e-13  # of a level's variation, in its Bernstein coefficients
 _SMOOTH = 1e-9  # of a level's variation: a tail below this shows that it has no corner
 _WAVERING = 1e-4  # of a step: how far to go on where a switch flips to and fro, as both sides' pushes are all but zero
+_FAR = 1e3  # blurs: no hop so high is lost, whichever zero it is measured from
 _MOMENT = 1e-3  # of a step: over so little, a level's change gives its rate
 _OVERSHOOT = 1.15  # times the way to a guard at a steady rate: a level that slows down as it comes is still crossed
 _LEAST_AIM = 0.1  # of a step, so that a guard that is never quite reached does not hold the run back
@@ -120,6 +121,13 @@ def _is_simple(w: Workspace, j: int, watcher: Any) -> bool:
     return tail <= clearance / _END_SAFETY + _SMOOTH * variation + noise and (
         least_rise >= margin or most_rise <= -margin
     )
+
+
+@inlined
+def forget_offset(watcher: Any, level: float) -> None:
+    """Once the state is far from a guard that it started on, that is back at the true zero of its level."""
+    if watcher.kind == Kind.GUARD and watcher.side != 0 and abs(level) > _FAR * watcher.blur > 0:
+        watcher.offset = 0.0
 
 
 @inlined
@@ -209,6 +217,7 @@ def _first_firing(w: Workspace, low: float, high: float) -> float:
     earliest = NO_CROSSING
     for j in range(count):
         watcher = w.watch.watchers[first + j]
+        forget_offset(watcher, w.watch.samples[0, j])
         watcher.root, end = NO_CROSSING, w.watch.samples[_LAST, j] - watcher.offset
         if watcher.has_left and -watcher.noise <= watcher.side * end < 0:
             _gauge_within(w, j, watcher, high)

@@ -8,24 +8,26 @@ import numpy as np
 from ..arrays import Array
 from ..graph.signs import TIE
 from ..system.watchers import Kind
-from .calls import JUST_CROSSED, TOUCHING, call, copy, gauge_levels, is_enabled, levels_at, load_state, watched
+from .abrupt import are_across
+from .calls import (
+    JUST_CROSSED,
+    TOUCHING,
+    call,
+    copy,
+    gauge_levels,
+    is_enabled,
+    levels_at,
+    load_state,
+    moment_ahead,
+    watched,
+)
 from .compiler import inlined, native
 from .holding import constrain, holds, take_up_push
 from .sampling import sample_firing
 from .section import distance_from_section
 from .sinking import note_sinking
 from .watching import resume
-from .workspace import (
-    EVENT_BY_JUMP,
-    EVENT_HEADER,
-    EVENT_STEP,
-    EVENT_TIME,
-    EVENT_WATCHER,
-    MOST_REFIRINGS,
-    NOTHING,
-    Status,
-    Workspace,
-)
+from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, NOTHING, Status, Workspace
 
 _PILE = 1000  # this many events in next to no time are a pile-up, beside one of each watcher, as in a network's volley
 _NO_TIME = 1e-7  # of the run's duration: at that pace it would take 1e10 events
@@ -42,19 +44,40 @@ def is_armed(watcher: Any) -> bool:
 
 @native
 def mark_touching(w: Workspace, lateness: float) -> bool:
-    """Mark as due every watcher that has come to its surface, to within rounding or `lateness` of a step."""
+    """Mark as due every watcher that has come to its surface, to within rounding or `lateness` of a step.
+
+    After an event, `resume` takes a guard that the state is on for crossed already. So each that would pass its test
+    must fire now, or units that are all but in step would lose events.
+    """
     first, count = watched(w)
     load_state(w)
-    is_any_due = False
+    is_any_due, is_any_waiting = False, False
     for j in range(count):
         watcher = w.watch.watchers[first + j]
         reach = TOUCHING * watcher.blur + lateness * abs(watcher.level - watcher.start_level)
-        if watcher.kind == Kind.GUARD and watcher.side * (watcher.level - watcher.start_level) < 0:
-            reach = max(reach, JUST_CROSSED * watcher.blur)  # from within it, `resume` would take it as crossed already
-        if is_armed(watcher) and abs(watcher.level - watcher.offset) <= reach and is_enabled(w, watcher):
+        is_there = abs(watcher.level - watcher.offset) <= reach
+        is_there |= watcher.kind == Kind.GUARD and abs(watcher.level) <= JUST_CROSSED * watcher.blur
+        if is_armed(watcher) and is_there and is_enabled(w, watcher):
             watcher.due = -watcher.side
         is_any_due = is_any_due or watcher.due != 0
+        is_any_waiting = is_any_waiting or (watcher.kind == Kind.GUARD and is_armed(watcher))
+    if is_any_due and is_any_waiting:
+        _mark_abrupt(w)
     return is_any_due
+
+
+@inlined
+def _mark_abrupt(w: Workspace) -> None:
+    """The same for guards whose level is a step, which is far from zero even where rounding decides its sign."""
+    mode = w.watch.modes[w.state.mode]
+    are_across(w, np.int64(0), 0.0)
+    load_state(w)
+    for j in range(mode.guards):
+        guard = w.watch.watchers[mode.first + j]
+        if is_armed(guard) and np.sign(w.watch.here[j]) * np.sign(w.watch.there[j]) < 0 and is_enabled(w, guard):
+            entered = w.watch.watchers[guard.entry].fired_time if guard.entry_group >= 0 else w.clock.start
+            if w.clock.t - max(entered, guard.fired_time if guard.fired_direction else entered) > moment_ahead(w):
+                guard.due = -guard.side  # and not where it is still leaving the surface
 
 
 @native
@@ -239,7 +262,7 @@ def fire(w: Workspace) -> None:
             if not math.isfinite(after[i]):
                 w.control.status = Status.UNDEFINED_RESET if w.control.status != Status.RAISED else Status.RAISED
                 return
-        if w.watch.refirings > MOST_REFIRINGS:
+        if w.watch.refirings > w.watch.most_refirings:
             w.control.status = Status.AVALANCHE if w.control.status != Status.RAISED else Status.RAISED
             return
         has_moved = jump(w, index, guard.by_jump != 0, after, w.logs.keeps_events)

@@ -11,15 +11,15 @@ from .breakpoints import find_pieces, next_stop, pass_breakpoints
 from .calls import ROUNDING, copy, gauge_levels, levels, set_time, watched
 from .choice import after_explicit_step, after_implicit_step
 from .compiler import inlined, native
-from .crossings import NO_CROSSING, find_crossing, is_clear, just_past_next_guard
+from .crossings import NO_CROSSING, find_crossing, forget_offset, is_clear, just_past_next_guard
 from .explicit import gauge_rates, interpolate, try_step
 from .firing import fire, mark_touching
 from .holding import settle
 from .sampling import is_sampler_full, sample_step
 from .sinking import note_sinking
-from .steps import LEAST_FACTOR, accept, factor_for, load_fraction, reject
+from .steps import LEAST_FACTOR, accept, discount_brief_peaks, factor_for, load_fraction, reject
 from .watching import resume
-from .workspace import END, MOST_REFIRINGS, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
+from .workspace import END, STEP_HEADER, STEP_MODE, STEP_START, STEP_WIDTH, TERMS, Status, Workspace
 
 _HUGE = 1e150  # a state beyond it has escaped, and its square would soon overflow
 _END_OF_TIME = 1e250  # which the steps reach at an equilibrium; times any rate it is still a number
@@ -91,7 +91,7 @@ def advance(w: Workspace) -> None:
 @inlined
 def _is_log_full(w: Workspace) -> bool:
     """Whether one more step, with all that could fire at its end, might not fit."""
-    room_needed = len(w.watch.watchers) + len(w.forcings.drives) + MOST_REFIRINGS
+    room_needed = len(w.watch.watchers) + len(w.forcings.drives) + w.watch.most_refirings
     return w.logs.step_count == len(w.logs.steps) or w.logs.event_count + room_needed > len(w.logs.events)
 
 
@@ -109,6 +109,7 @@ def _start(w: Workspace) -> None:
     largest = 0.0
     for i in range(len(w.state.x)):
         w.state.low[i] = w.state.high[i] = w.state.x[i]
+        w.state.area[i], w.state.discount[i] = 0.0, 1.0
         w.state.magnitude[i] = max(w.state.magnitude[i], abs(w.state.x[i]))
         largest = max(largest, abs(w.state.x[i]))
     resume(w, np.bool_(True))
@@ -208,6 +209,8 @@ def _finish_step(w: Workspace, stop: float, crossing: float) -> bool:
         w.stepper.rates[0, i] = w.stepper.rates[END, i]
         if abs(x) > _HUGE and w.control.status == Status.RUNNING:
             w.control.status = Status.ESCAPED
+    if w.stepper.has_resets:
+        discount_brief_peaks(w, h)
     if w.stepper.needs_search:
         copy(w.state.x, w.state.inputs, len(w.state.x))
         set_time(w, 0.0)
@@ -216,6 +219,7 @@ def _finish_step(w: Workspace, stop: float, crossing: float) -> bool:
         watcher = w.watch.watchers[first + j]
         watcher.start_level, watcher.level = watcher.level, w.watch.stage_levels[END, j]
         watcher.has_left = watcher.has_left or not w.stepper.needs_search
+        forget_offset(watcher, watcher.level)
     if w.clock.t > _END_OF_TIME and w.control.status == Status.RUNNING:
         w.control.status = Status.FINISHED
     # An implicit solver creeps up to a guard past which the flow is undefined, and never fails.

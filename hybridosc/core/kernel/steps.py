@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import TINY
+from ..arrays import EPSILON, TINY
 from .accuracy import DECAYED, UNHEARD
 from .calls import set_time
 from .compiler import inlined
@@ -11,6 +11,7 @@ from .workspace import TERMS, Workspace
 LEAST_FACTOR = 0.2  # by which one rejection shortens a step
 _MOST_GAIN = 1e3  # of the largest size so far, that an error is measured by: an event may cut the step short
 
+_BRIEF = 1e-3  # of the longest step. An ordinary spike lasts longer, and counts in full
 _SAFETY = 0.9  # of the step that the error suggests, so that the next is seldom rejected
 _TELLING = 1.25  # an error so small as to call for more growth than this is mostly chance, and shows no trend
 _STEEPEST_TREND = 0.6  # a steeper one comes of a corner, and does not go on
@@ -55,6 +56,18 @@ def largest_magnitude(w: Workspace) -> float:
 
 
 @inlined
+def discount_brief_peaks(w: Workspace, h: float) -> None:
+    """After a step of `h`. A variable that blows up and is reset, as from 1e8 to -1e8, is seldom of that size."""
+    state = w.state
+    w.stepper.longest = max(w.stepper.longest, h)
+    brief = _BRIEF * w.stepper.longest
+    for i in range(len(state.x)):
+        state.area[i] = max(state.area[i], abs(state.x[i]) * h)
+        peak = brief * max(state.high[i], -state.low[i])
+        state.discount[i] = max(state.area[i] / peak, EPSILON) if 0 < state.area[i] < peak else 1.0
+
+
+@inlined
 def allowed_error(w: Workspace, i: int, h: float, tolerance: float, largest: float) -> float:
     """The error that variable `i` may have in a step of `h`. `largest` is the magnitude of the largest variable.
 
@@ -63,6 +76,7 @@ def allowed_error(w: Workspace, i: int, h: float, tolerance: float, largest: flo
     """
     state, new = w.state, abs(w.stepper.x_new[i])
     floor = state.magnitude[i] if state.low[i] < 0 < state.high[i] else DECAYED * state.magnitude[i]
+    floor *= state.discount[i]
     end = min(new, _MOST_GAIN * largest) if largest > 0 else new
     allowed = max(tolerance * max(abs(state.x[i]), end, floor, UNHEARD * largest), TINY)
     # A variable that leaves zero as a fractional power of t has the same relative error at every step size.

@@ -24,7 +24,6 @@ PIECE_STEP, PIECE_START, PIECE_SHARE, PIECE_HEADER = 0, 1, 2, 3
 KICK = -1  # in place of a watcher: a forcing's impulse
 EITHER_WAY = 2  # in place of a direction
 NOTHING = -1  # in place of a watcher, a mode or a slot
-MOST_REFIRINGS = 64  # by pulses, at one moment. An avalanche that comes to an end has few, if any
 
 
 class Status(IntEnum):
@@ -101,6 +100,8 @@ class WatcherRow:
     orientation: int  # which way its level rises across that surface
     catches_jumps: bool  # a reset that throws the state across it fires it
     unit: int  # the oscillator that it belongs to, in a joined model
+    unit_start: int  # where that one's variables begin in x,
+    unit_stop: int  # and end
     is_only_flat_exit: bool  # a plane, and its mode's only guard: to turn back through it can only be chattering
     condition: int  # the address of a guard's `enabled`, or 0 if it always is
     condition_data: int
@@ -207,6 +208,8 @@ class State(Struct):
     low: Vector  # least and greatest x so far
     high: Vector
     magnitude: Vector  # what "small" is measured against: the largest |x| so far, or more if the start says so
+    area: Vector  # the largest |x| times a step's length so far
+    discount: Vector  # on the magnitude, as a measure for errors, if the variable was so large for an instant alone
     inputs: Vector  # the row that every function reads: x, t, clocks, strengths, speeds, latches
     after: Vector  # where a jump lands
     spare: Vector  # for any one function's answer
@@ -218,6 +221,8 @@ class Stepper(Struct):
     tolerance: float  # the relative error that a step may have
     has_corners: bool  # the flow has some that are no switches
     aims_at_guards: bool  # events come about as often as steps, so each step is cut to the next
+    has_resets: bool  # the model has some, which may end a blow-up
+    longest: float  # of the steps so far
     max_step: float  # the model's own bound, or a share of its period in time
     h: float  # the length to try next
     h_limit: float  # the way to the next stop, or `max_step` if that is less
@@ -258,7 +263,8 @@ class Watch(Struct):
     """The levels that are followed, and the count of events."""
 
     groups: int  # counts the moments at which something fired
-    refirings: int  # at this moment
+    refirings: int  # by pulses, at this moment
+    most_refirings: int  # beyond which that is an avalanche
     pile_count: int  # events since `pile_start`
     pile_start: float  # the time at which that count began
     pile_reference: float  # the duration that a pile-up is short against

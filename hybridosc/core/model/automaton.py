@@ -135,6 +135,10 @@ class Transition:
         if self.reset is not None:
             _require(self.reset, Reset, f"the reset of transition {self.source!r} -> {self.target!r}")
 
+    @property
+    def _unit(self) -> int:
+        return 0
+
     def _described(self, index: int) -> str:
         return f"transition {index} ({self.source} -> {self.target}, {type(self.guard).__name__})"
 

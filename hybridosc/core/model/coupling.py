@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # or help() spells out every array type
 
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -70,24 +71,42 @@ def with_modes(coupling: Callable[..., ArrayLike]) -> Callable[[str, Array, str,
     return lambda *arguments: coupling(*[arguments[place] for place in order])
 
 
-def require_coupling(coupling: Coupling, receiver: Automaton, sender: Automaton) -> None:
-    """Refuse a coupling that does not fit the two models. A function is tried once, at their initial states."""
+def require_coupling(coupling: Coupling, receiver: Automaton, sender: Automaton, link: str = "") -> None:
+    """Refuse a coupling that does not fit the two models. A function is tried once, at their initial states.
+
+    `link` says where it acts, for a message.
+    """
     size = len(receiver.variables)
     if isinstance(coupling, Pulse):
         if coupling.transition not in range(len(sender.transitions)):
             raise ModelError(
-                f"a pulse names transition {coupling.transition!r}, but its sender has {len(sender.transitions)}"
+                f"a pulse{link} names transition {coupling.transition!r}, but its sender has {len(sender.transitions)}"
             )
-        shape = coupling.kick.shape
+        what, shape = "a pulse's kick", coupling.kick.shape
     elif callable(coupling):
+        if len(names := required_arguments(coupling)) not in (2, 4) and not _takes_two(coupling):
+            raise ModelError(
+                f"a coupling must take (own, other) or (own_mode, own, other_mode, other), not ({', '.join(names)}). "
+                "For the time or a parameter, give the units a variable that holds it, or use a closure."
+            )
         own, other = receiver.initial, sender.initial
-        shape = np.shape(with_modes(coupling)(own.mode, own.x.copy(), other.mode, other.x.copy()))
+        what, shape = "a coupling", np.shape(with_modes(coupling)(own.mode, own.x.copy(), other.mode, other.x.copy()))
     else:
         raise ModelError(f"a coupling must be a function of (own x, other x) or a Pulse, not {coupling!r}")
     if shape != (size,):
         raise ModelError(
-            f"a coupling must give {size} number(s), one for each variable of its receiver, not shape {shape}"
+            f"{what}{link} must give {size} number(s), one for each variable of its receiver, not shape {shape}"
         )
+
+
+def _takes_two(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # compiled functions may have no signature
+        pass
+    return True
 
 
 def weight_matrix(weights: Any) -> csr_array:

@@ -83,15 +83,15 @@ def _between(coupling: Callable[..., Any], mode: str, own: slice, other_mode: st
 
 
 class UnitGuard(Guard):
-    """A unit's `own` guard, on its `place` in x. It fires too when another's pulse throws the state across it."""
+    """A unit's `own` guard, on its place in x. It fires too when another's pulse throws the state across it."""
 
     def __init__(self, own: Guard, place: slice, unit_number: int) -> None:
-        self.own, self.place, self._unit_number = own, place, unit_number
+        self.own, self._place, self._unit_number = own, place, unit_number
         self.direction, self.catches_jumps = own.direction, own.catches_jumps
 
     def _timed(self, method: str) -> Timed:
         own = self.own._timed(method)
-        return _made_of(partial(_on_part, own, self.place), own)
+        return _made_of(partial(_on_part, own, self._place), own)
 
     def level(self, x: Array) -> float:
         return self._timed("level")(0.0, x)
@@ -149,6 +149,10 @@ class UnitTransition(Transition):
         guard = UnitGuard(own.guard, place, unit + len(wiring.units) * own.guard._unit_number)
         reset = UnitReset(own.reset, place, *wiring.kicks(unit, index))
         return cls(own.source, own.target, guard, reset, unit=unit, index=index)
+
+    @property
+    def _unit(self) -> int:
+        return self.unit
 
     def _described(self, index: int) -> str:
         return f"transition {self.index} of unit {self.unit} ({self.source} -> {self.target})"

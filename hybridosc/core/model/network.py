@@ -119,7 +119,7 @@ def coupled_network(
     matrix = weight_matrix(weights)
     if isinstance(units, Automaton):
         units = [units] * matrix.shape[0]
-    if not np.iterable(units):
+    if not np.iterable(units) or isinstance(units, str):
         raise ModelError(f"units must be a list of automata, not {shortened(repr(units))}")
     if len(units := tuple(units)) != matrix.shape[0]:
         raise SettingError(f"there are {len(units)} unit(s), but weights has shape {matrix.shape}")
@@ -144,8 +144,10 @@ def joined(wiring: Wiring) -> NetworkModel:
     for number, unit in enumerate(units):
         if isinstance(unit, NetworkModel):
             raise ModelError(f"unit {number} is itself a network. List its units instead, with their links.")
-        if not isinstance(unit, Automaton) or drives_of(unit):
-            raise ModelError(f"unit {number} must be an unforced Automaton, not {unit!r}; force the whole instead")
+        if not isinstance(unit, Automaton):
+            raise ModelError(f"unit {number} must be an Automaton, such as load_model gives, not {unit!r}")
+        if drives_of(unit):
+            raise ModelError(f"unit {number} must be unforced. Force the whole, or let the unit's flow take the time.")
     wiring.require_fit()
     modes, numbered = JointModes(wiring), list(enumerate(units, start=1))
     return NetworkModel(

@@ -132,6 +132,7 @@ class Guard(Part):
     direction: int = 0
     catches_jumps: bool = False
     _unit_number: int = 0  # which oscillator of a joined model it belongs to; a jump made by another always fires it
+    _place: slice = slice(None)  # of that oscillator's variables in x
 
     @abstractmethod
     def level(self, x: Array) -> float:

@@ -61,9 +61,11 @@ class Wiring:
         )
         for links in self.links:
             entries = links.weights.tocoo()
-            pairs = np.unique(alike[entries.row] * len(alike) + alike[entries.col]) if entries.nnz else [0]
-            for receiver, sender in zip(*np.divmod(pairs, len(alike)), strict=True):
-                require_coupling(links.coupling, self.units[receiver], self.units[sender])
+            _, firsts = np.unique(alike[entries.row] * len(alike) + alike[entries.col], return_index=True)
+            for i, j in zip(entries.row[firsts], entries.col[firsts], strict=True):
+                require_coupling(links.coupling, self.units[i], self.units[j], f" from unit {j} to unit {i}")
+            if not entries.nnz:
+                require_coupling(links.coupling, self.units[0], self.units[0])
 
     @cached_property
     def _firsts(self) -> Array:

@@ -35,6 +35,8 @@ class Event:
         The model's transition that fired.
     before, after : State
         The mode and x just before it, and just after its reset.
+    unit : int
+        In a network or a pair, whose event it is, counting from 0. Otherwise 0.
 
     Examples
     --------
@@ -49,6 +51,11 @@ class Event:
     transition: Transition
     before: State
     after: State
+
+    @property
+    def unit(self) -> int:
+        """Of a network or a pair."""
+        return self.transition._unit
 
 
 @frozen(eq=False, repr=False, slots=False)
@@ -65,7 +72,7 @@ class Events(Sequence[Event]):
     @property
     def units(self) -> Array:
         """In a network or a pair, the unit that each belongs to, counting from 0. Otherwise 0."""
-        return np.array([getattr(each, "unit", 0) for each in self._automaton.transitions], int)[self.transitions]
+        return np.array([each._unit for each in self._automaton.transitions], int)[self.transitions]
 
     @cached_property
     def _modes(self) -> Array:
@@ -80,10 +87,10 @@ class Events(Sequence[Event]):
     @overload
     def __getitem__(self, index: int) -> Event: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Event]: ...
-    def __getitem__(self, index: int | slice) -> Event | list[Event]:
-        if isinstance(index, slice):
-            return [self[k] for k in range(len(self))[index]]
+    def __getitem__(self, index: slice | Array) -> list[Event]: ...
+    def __getitem__(self, index: Any) -> Event | list[Event]:
+        if isinstance(index, slice) or np.ndim(index):
+            return [self[k] for k in np.arange(len(self))[index].tolist()]
         model, index = self._automaton, range(len(self))[index]
         before, after = map(
             State, map(model._mode_name, self._modes[index:][:2]), (self.before[index], self.after[index])
@@ -293,14 +300,19 @@ class Path(Result):
         return table, "at the start, after events, and at the end"
 
     def data(self) -> dict[str, Any]:
-        return {
-            "event_times": self.events.times,
-            "event_transitions": self.events.transitions,
-            "event_before": self.events.before,
-            "event_after": self.events.after,
-            "final": self.final.x,
-            "final_mode": self.final.mode,
-        } | slides_data(self._track)
+        is_joined = any(transition._unit for transition in self.automaton.transitions)
+        return (
+            {
+                "event_times": self.events.times,
+                "event_transitions": self.events.transitions,
+                "event_before": self.events.before,
+                "event_after": self.events.after,
+                "final": self.final.x,
+                "final_mode": self.final.mode,
+            }
+            | slides_data(self._track)
+            | ({"event_units": self.events.units} if is_joined else {})
+        )
 
 
 def stretch_modes(path: Path, stretches: Sequence[tuple[Array, Array]]) -> list[str]:

@@ -83,6 +83,10 @@ class Methods:
         """All that a transition does to x. `function_of(method, size)` makes a function of a method."""
         return None if (method := self.resets[index]) is None else function_of(method, self.size)
 
+    def first_called(self, mode: int) -> list[Method]:
+        """Methods that between them call all the user's code which a start in this mode needs."""
+        return list(filter(None, (self.flows[mode], self.levels[mode], self.constraints[mode])))
+
     def carried_by(self, constraint: Method, flow: Method) -> Method:
         """A flow that keeps to a constraint, with the speed added at which a forcing moves that. No push does."""
         return flow

@@ -12,7 +12,7 @@ from ..model.automaton import describe_transition, drives_of, mode_names
 from ..model.forcing import UnreadableMode
 from ..model.joint_parts import UnitGuard, UnitReset, UnitTransition
 from ..model.network import NetworkModel
-from ..tracing.values import choose
+from ..tracing.values import Traced, choose
 from .functions import Function
 from .jumps import UnitJump
 from .methods import ByMode, Method, Methods, has_condition
@@ -73,10 +73,16 @@ class NetworkMethods(Methods):
         own = None if method is None else function_of(method, reset.place.stop - reset.place.start)
         return UnitJump(self.size, own, reset.place, reset.kicked, reset.kicks) if own or len(reset.kicks) else None
 
+    def first_called(self, mode: int) -> list[Method]:
+        """One link stands for all that share its function, unless a forcing needs the whole flow called."""
+        flow, *others = super().first_called(0)
+        return [flow if drives_of(self.automaton) else self._few_links, *others]
+
     def _lay_out_modes(self) -> None:
         self.exits, flows = ByMode([list(range(len(self.automaton.transitions)))]), self._of_each_mode("flow")
         pushes = [(i, weight, self._calls.of_link(coupling, i, j)) for i, j, weight, coupling in self._wiring.pushes()]
         self.free_flows = [partial(self._of_all_units, flows, pushes)]
+        self._few_links = partial(self._of_all_units, flows, list({push[2].function: push for push in pushes}.values()))
         self.uncoupled = [partial(self._of_all_units, flows, []) if pushes else None]
         self.constraints = [None]
         if any(mode._is_constrained for unit in self._wiring.units for mode in unit.modes.values()):
@@ -93,10 +99,9 @@ class NetworkMethods(Methods):
         """What each unit's method gives in the mode that it is in, plus each (receiver, weight, coupling) in turn."""
         inputs = np.asarray(row).tolist()
         answers = [by_mode(inputs[self._slots.get(unit, 0)], own, inputs) for unit, own in enumerate(calls)]
+        add = _add_traced if self._is_traced else _add
         for receiver, weight, coupling in pushes:
-            answers[receiver] = [
-                own + weight * push for own, push in zip(answers[receiver], coupling(inputs), strict=True)
-            ]
+            answers[receiver] = add(answers[receiver], weight, coupling(inputs))
         return self._vector([value for own in answers for value in own])
 
     def _vector(self, values: list[Any]) -> Array:
@@ -142,3 +147,17 @@ class NetworkMethods(Methods):
             return None
         call = self._calls.of_part(self.owner(index), part.own, method, describe_transition(self.automaton, index))
         return lambda row: self._vector(call(np.asarray(row)))
+
+
+def _add(rates: list[float], weight: float, pushes: list[float]) -> list[float]:
+    return [rate + weight * push for rate, push in zip(rates, pushes, strict=True)]
+
+
+def _add_traced(rates: list[Traced], weight: float, pushes: list[Traced]) -> list[Traced]:
+    """The same on the graph itself, since the operators of tracing values would take half of a network's set-up."""
+    tape = rates[0].tape
+    apply, factor = tape.graph.apply, tape.graph.constant(weight)
+    return [
+        Traced(apply("add", rate.node, apply("multiply", factor, push.node)), tape)
+        for rate, push in zip(rates, pushes, strict=True)
+    ]

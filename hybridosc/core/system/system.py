@@ -126,8 +126,11 @@ class System:
             for guard in self.guards_of(mode):
                 levels[guard.transition] = values[:, guard.column]
         surfaces: list[Surface] = []
-        for _, indices in itertools.groupby(range(len(self.automaton.transitions)), self.methods.owner):
-            surfaces += identify_surfaces([levels.get(k, np.ones(len(self._probes))) for k in indices], len(surfaces))
+        transitions, unseen = self.automaton.transitions, np.ones(len(self._probes))
+        for own in (list(group) for _, group in itertools.groupby(range(len(transitions)), self.methods.owner)):
+            surfaces += identify_surfaces(
+                [transitions[k].guard for k in own], [levels.get(k, unseen) for k in own], own[0]
+            )
         return surfaces
 
     @cached_property
@@ -266,11 +269,8 @@ class System:
     def _check_start(self) -> None:
         """Call the start's own methods once, so that whatever they raise reaches the user as it is."""
         mode, (row,) = self.mode_index(self.start.mode), self.rows(self.start.x[None])
-        form = self.form_of(mode)
         with np.errstate(all="ignore"):
-            for method in filter(
-                None, (self.methods.flows[form], self.methods.levels[form], self.methods.constraints[form])
-            ):
+            for method in self.methods.first_called(mode):
                 if not np.array_equal(method(row), method(row), equal_nan=True):
                     raise ModelError(
                         f"the flow or a guard is not pure: two calls {self.where(mode, self.start.x)} gave different "

@@ -104,6 +104,8 @@ def _take_rates(w: NoisyWorkspace, has_jumped: bool) -> None:
         surface.level = kernel.watch.centre[j]
         before, rate = surface.rate, (w.levels[j] - kernel.watch.centre[j]) / moment
         surface.rate = rate if abs(rate) < math.inf else before
+        if has_jumped and rate == 0 == surface.variance:  # it may have gone dormant, as near to zero as a level can be
+            surface.bend = 0.0
         if not (watcher.is_rough or surface.is_lending):
             continue
         latch = state.inputs[watcher.slot] if watcher.is_rough else np.sign(kernel.watch.centre[j])
