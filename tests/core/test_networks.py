@@ -164,6 +164,17 @@ def test_a_change_of_mode_that_a_pulse_takes_back_does_not_happen(join):
     assert path.events.times == approx([1, 1.25]) and path.final.x == approx([1.35, 1.1])
 
 
+@pytest.mark.parametrize("ways", [(1, -1), (0, 0)])
+def test_a_unit_that_is_thrown_straight_back_returns_to_its_mode(ways):
+    """The first crosses at t = 1 and throws the second across, whose pulse throws the first back."""
+    up, down = (guard(lambda x: x[0] - 1, way) for way in ways)
+    unit = switched(
+        {"low": lambda x: [1.0], "high": lambda x: [2.0]}, [0.0], ("low", "high", up), ("high", "low", down)
+    )
+    path = ho.coupled_network([unit, starting(unit, -0.1)], [[0, -1], [1, 0]], KICK, 0.25).simulate(1.1)
+    assert path.final.mode == "low | high" and path.final.x == approx([0.85, 1.35])
+
+
 def test_no_spike_is_lost_however_nearly_the_units_fire_together():
     """Their leads go through every size from a rounding up. More than a thousand events at once are no pile-up."""
     starts = 0.5 - np.cumsum(np.geomspace(1e-16, 1e-12, 1100))

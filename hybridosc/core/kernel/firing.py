@@ -25,7 +25,7 @@ from .compiler import inlined, native
 from .holding import constrain, holds, take_up_push
 from .sampling import sample_firing
 from .section import distance_from_section
-from .sinking import note_sinking
+from .sinking import note_sinking, way_back
 from .watching import resume
 from .workspace import EVENT_BY_JUMP, EVENT_HEADER, EVENT_STEP, EVENT_TIME, EVENT_WATCHER, NOTHING, Status, Workspace
 
@@ -125,14 +125,14 @@ def mark_jumped_over(w: Workspace, unit: int, pushes: bool) -> None:
             if is_push and not guard.moves_own_unit and guard.due * after < -JUST_CROSSED * guard.blur:
                 guard.due, guard.by_jump = 0, False
             continue
-        direction = _way_across(guard, before, after, is_push, has_fired)
+        direction = _way_across(w, guard, before, after, is_push)
         if direction != 0 and direction != -guard.direction and is_enabled(w, guard):
             guard.due, guard.by_jump = direction, True
             w.watch.refirings += has_fired
 
 
 @inlined
-def _way_across(guard: Any, before: float, after: float, is_push: bool, has_fired: bool) -> int:
+def _way_across(w: Workspace, guard: Any, before: float, after: float, is_push: bool) -> int:
     """The direction in which a jump took a guard's level across zero, or else 0.
 
     A push also counts if it ends on the surface, or begins there and goes the guard's way. Nothing would fire it later.
@@ -143,8 +143,9 @@ def _way_across(guard: Any, before: float, after: float, is_push: bool, has_fire
     if is_push and reach > 0:
         if before > reach:
             return direction if after >= -reach else 0
-        is_spent = has_fired or (guard.fired_group > guard.entry_group and not guard.has_left)
-        return direction if before >= -reach and after > reach and guard.direction and not is_spent else 0
+        is_spent = guard.fired_group == w.watch.groups or (guard.fired_group > guard.entry_group and not guard.has_left)
+        is_its_way = direction == (guard.direction or way_back(w, guard))
+        return direction if before >= -reach and after > reach and is_its_way and not is_spent else 0
     return direction if is_from_clear and is_to_clear else 0
 
 

@@ -33,10 +33,9 @@ def note_sinking(w: Workspace) -> None:
             _on_sinking(guard, guard.fired_direction, Leaving.STICKS)
             if guard.is_resting and guard.bound_for == guard.fired_direction and w.control.status == Status.RUNNING:
                 w.control.status, w.control.culprit = Status.STICKING, mode.first + j
-        entry = w.watch.watchers[guard.entry]
-        if leads_back(w, guard) and guard.surface == entry.surface:
+        back = way_back(w, guard)
+        if back and leads_back(w, guard):
             # Going straight back is chattering, unless the guard has no direction.
-            back = -entry.fired_direction * entry.orientation * guard.orientation
             _on_sinking(guard, back, Leaving.STICKS if guard.direction or guard.is_only_flat_exit else Leaving.WARNS)
         if abs(change) <= guard.blur and guard.direction and (guard.reset or guard.target != guard.source):
             _on_sinking(guard, guard.direction, Leaving.FIRES)  # it was put there at rest, and has yet to cross
@@ -48,6 +47,14 @@ def note_sinking(w: Workspace) -> None:
 def leads_back(w: Workspace, guard: Any) -> bool:
     """Whether its mode has just been entered, from the mode that it leads to."""
     return guard.entry_group == w.watch.groups - 1 and w.watch.watchers[guard.entry].source == guard.target
+
+
+@inlined
+def way_back(w: Workspace, guard: Any) -> int:
+    """If its mode was last entered across its own surface, the direction that goes back across that. Otherwise 0."""
+    entry = w.watch.watchers[guard.entry]
+    is_same = guard.entry_group >= 0 and guard.surface == entry.surface
+    return -entry.fired_direction * entry.orientation * guard.orientation if is_same else 0
 
 
 @inlined
