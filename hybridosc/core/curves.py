@@ -14,6 +14,12 @@ from .arrays import Array, Side, read_only
 from .errors import SettingError
 
 
+def _sealed(values: Any) -> Array:
+    """A read-only copy; or the array itself if nothing can change it, since that of a long run is large."""
+    is_sealed = isinstance(values, np.ndarray) and values.flags.owndata and not values.flags.writeable
+    return values if is_sealed and values.dtype == float else read_only(values)
+
+
 @frozen(eq=False)
 class Curve:
     """Chebyshev `coefficients` of shape (pieces, terms, ...) on consecutive pieces.
@@ -23,7 +29,7 @@ class Curve:
 
     starts: Array = field(converter=read_only)
     widths: Array = field(converter=read_only)
-    coefficients: Array = field(converter=read_only)
+    coefficients: Array = field(converter=_sealed)
 
     @classmethod
     def between(cls, edges: Array, coefficients: Array) -> "Curve":

@@ -21,6 +21,7 @@ from .checking import check_samples, resume_sampling
 from .effort import EVENT_STEPS, SCIPY_STEP, step_cost
 from .failures import chattering, failure, sinking
 from .headway import Headway
+from .journal import Journal
 from .report import EngineReport
 from .resting import bring_to_rest
 from .scipy_stepper import ScipyStepper
@@ -45,17 +46,6 @@ def _allow_sliding(system: System, w: Workspace, pointers: Pointers, _: int) -> 
     point_to_modes(w, system, pointers)
     if system.engine != "scipy":
         w.implicit.step = 0  # so that it is set up anew, for other Jacobians
-
-
-def _merged(parts: list[Array], log: Array) -> Array:
-    """Put one array in place of the parts of a log. Each goes once it is copied, since they may fill the memory."""
-    if len(parts) != 1:
-        whole = np.empty((end := sum(map(len, parts)), log.shape[1]))
-        while parts:
-            whole[end - len(parts[-1]) : end] = parts[-1]
-            end -= len(parts.pop())
-        parts.append(whole)
-    return parts[0]
 
 
 class Run:
@@ -136,8 +126,7 @@ class Run:
             w.section.normal[:], symmetry = 0 if section.normal is None else section.normal, section.symmetry
             if len(symmetry.shifts):
                 w.section.shifts, w.section.pivots, w.section.turns = symmetry.shifts, symmetry.pivots, symmetry.turns
-        self._step_rows: list[Array] = []
-        self._event_rows: list[Array] = []
+        self._journal = Journal(self.system, w.logs)
         self._headway = Headway(self.system, w)
         self._has_warned = False
         return self
@@ -184,7 +173,7 @@ class Run:
                 raise failure(self.system, w, self._pointers)
             if control.steps >= most_steps:
                 return False
-            self._drain()
+            self._journal.drain()
             if control.steps >= self._headway.next_look:
                 self._require_headway()
             on_pause()
@@ -228,19 +217,9 @@ class Run:
             self._w.control.status = Status.STUCK
             raise failure(self.system, self._w, self._pointers)
 
-    def _drain(self) -> None:
-        """Move the kernel's logs into this run's lists, so that it can fill them again."""
-        logs = self._w.logs
-        if logs.step_count:
-            self._step_rows.append(logs.steps[: logs.step_count].copy())
-        if logs.event_count:
-            self._event_rows.append(logs.events[: logs.event_count].copy())
-        logs.step_count = logs.event_count = 0
-
     def events(self) -> EventLog:
         """All that have been logged since the start, or since the track was last taken."""
-        self._drain()
-        return EventLog.from_rows(_merged(self._event_rows, self._w.logs.events))
+        return self._journal.events()
 
     def crossings(self) -> EventLog:
         """The events that are crossings of the section."""
@@ -249,15 +228,14 @@ class Run:
 
     def track(self) -> Track:
         """The steps and events over the same span. It needs `keeps_steps`."""
-        events = self.events()
-        return Track.from_rows(_merged(self._step_rows, self._w.logs.steps), self.system, events)
+        return self._journal.track()
 
     def take_track(self) -> Track | None:
         """The track since it was last taken, which the run then forgets; None while that has no step."""
         if not self._w.logs.total_steps:
             return None
         track = self.track()
-        self._step_rows, self._event_rows, self._w.logs.total_steps = [], [], 0
+        self._journal, self._w.logs.total_steps = Journal(self.system, self._w.logs), 0
         return track
 
     @property

@@ -5,18 +5,10 @@ from operator import attrgetter
 
 import numpy as np
 from attrs import evolve, fields, frozen
-from numpy.polynomial import chebyshev
 
 from ..arrays import Array
 from ..curves import Curve
-from ..kernel import workspace as layout
-from ..system.system import System
 from ..system.watchers import are_held
-
-# From the kernel's powers of the fraction of a step to the Chebyshev coefficients of a `Curve`.
-_TO_CHEBYSHEV = np.array(
-    [np.pad(chebyshev.chebpow([0.5, 0.5], power), (0, layout.TERMS - 1 - power)) for power in range(layout.TERMS)]
-).T
 
 
 @frozen(eq=False)
@@ -29,18 +21,6 @@ class EventLog:
     by_jump: Array  # it is an impulse, or a jump threw the state across its guard
     before: Array  # (events, N): x just before,
     after: Array  # and just after
-
-    @classmethod
-    def from_rows(cls, rows: Array) -> "EventLog":
-        before, after = np.hsplit(rows[:, layout.EVENT_HEADER :], 2)
-        return cls(
-            rows[:, layout.EVENT_TIME],
-            rows[:, layout.EVENT_WATCHER].astype(int),
-            rows[:, layout.EVENT_STEP].astype(int),
-            rows[:, layout.EVENT_BY_JUMP] != 0,
-            before,
-            after,
-        )
 
     @classmethod
     def joined(cls, logs: Sequence["EventLog"]) -> "EventLog":
@@ -63,16 +43,6 @@ class Track:
     latches: Array  # (steps, switches)
     events: EventLog
     times: Array  # at which the steps began in the run. A track that has been cut and joined has its own in `curve`
-
-    @classmethod
-    def from_rows(cls, steps: Array, system: System, events: EventLog) -> "Track":
-        """From the kernel's log of steps."""
-        split = steps.shape[1] - layout.TERMS * system.size
-        powers = steps[:, split:].reshape(len(steps), layout.TERMS, system.size)
-        curve = Curve(steps[:, layout.STEP_START], steps[:, layout.STEP_WIDTH], _TO_CHEBYSHEV @ powers)
-        forms, latches = steps[:, layout.STEP_MODE].astype(int), steps[:, layout.STEP_HEADER : split].copy()
-        modes = system.methods.modes_in(forms, latches[:, : len(system.methods.mode_slots)])
-        return cls(curve, modes, latches, events, curve.starts)
 
     @classmethod
     def joined(cls, tracks: Sequence["Track"]) -> "Track":
