@@ -27,6 +27,10 @@ def _interactions(network: PhaseNetwork, target: Target, **style: Any) -> Axes:
     """H, for each pair of kinds that a link joins."""
     ax, count = axes_or_new(target), len(network.interactions)
     zero_line(ax)
+    if count > _MOST_NAMED:  # they share an entry in the legend, and so a colour
+        style = styled({"color": f"C{len(ax.lines)}"}, style) | {
+            "label": entry(style.get("label"), f"{count} pairs of kinds")
+        }
     for (own, other), interaction in network.interactions.items():
         name = entry(style.get("label"), f"kind {other} on kind {own}")
         named = {"label": name} if 1 < count <= _MOST_NAMED else {}

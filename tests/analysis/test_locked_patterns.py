@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 from scipy.sparse import block_diag, csr_array
 
@@ -165,6 +166,86 @@ def test_pulses_gather_neurons_in_a_finite_time_at_their_leaders_pace(neuron):
     assert "outside the theory" in str(pattern)
     parted = ho.Network(all_to_all(4), ho.Pulse([1]), -1e-4).run(neuron).locked(np.zeros(4))
     assert parted.stable is False and parted.rates.real.tolist() == [np.inf] * 3
+
+
+@pytest.mark.parametrize("leader", [0, 1])
+def test_a_cluster_keeps_the_pace_of_the_leader_that_was_given(neuron, leader):
+    """The leader gets its partner's pulse just after its reset, where Z = 1 / 1.7."""
+    network = ho.Network([[0, 1], [2, 0]], ho.Pulse([1]), 1e-3).run(neuron)
+    guess = 0.3 + 0.002 * np.eye(2)[leader]
+    for phases in (guess, network.simulate(50, guess).phases[-1]):
+        pattern = network.locked(phases)
+        assert pattern.order[0] == leader and pattern.stable
+        assert (pattern.frequency - 1) / 1e-3 == approx((1 + leader) / 1.7 / PERIOD, rel=1e-5)
+
+
+def test_two_clusters_are_shown_with_the_leaders_that_their_frequency_is_for(neuron):
+    """Unit 0 gains most from its partner. The leaders' rates, with Z = exp(θ) / 1.7, give a quadratic in exp(lead)."""
+    weights = all_to_all(4) + np.diag([0.3, 0, 0], 1)
+    pattern = ho.Network(weights, ho.Pulse([1]), 1e-3).run(neuron).locked([0, 1e-3, PERIOD / 2, PERIOD / 2])
+    assert pattern.order.tolist().index(0) < pattern.order.tolist().index(1)
+    assert (pattern.frequency - 1) / 1e-3 == approx((1.3 + 2 * np.roots([2, 0.3, -17]).max()) / 1.7 / PERIOD, rel=1e-4)
+
+
+def test_units_that_pulses_hold_by_firing_them_keep_their_senders_pace(neuron):
+    """H has neither pattern, since a fired unit loses the rest of the pulse."""
+    weights = [[0, 1, 0, 1], [3, 0, 2, 0], [1, 1, 0, 2], [2, 3, 0, 0]]
+    pattern = ho.Network(weights, ho.Pulse([1]), 1e-3).run(leaky(1.75)).locked([0.3, 0.301, 0.3005, 0.3])
+    assert pattern.order[0] == 1 and not pattern.lags.any() and pattern.stable is None
+    assert (pattern.frequency - 1) / 1e-3 == approx(5 / 2.25 / math.log(3), rel=1e-5)
+    follower = ho.Network([[0, 0], [1, 0]], ho.Pulse([1]), 1e-3).run(neuron)
+    assert follower.locked([0, -0.01]).frequency == approx(1, abs=1e-9)
+    assert np.ptp(follower.simulate(2000, [0.2, 0.199]).phases[-1]) < 1e-9
+    with pytest.raises(ho.NoCycleError):  # from ahead, it runs away
+        follower.locked([0, 0.01])
+
+
+@pytest.mark.parametrize("speed", [100, 4e4])
+def test_a_fast_synapse_has_its_exact_rate_and_no_corner(speed):
+    def flow(x):
+        return [1.5 - x[0] + x[1], x[2] - speed * x[1], -speed * x[2]]
+
+    unit = model(flow, [0, 0, 0], (ho.FunctionGuard(lambda x: x[0] - 1, +1), lambda x: [0, x[1], x[2]]))
+    pattern = ho.Network(all_to_all(2), ho.Pulse([0, 0, speed**2]), 0.01).run(unit).locked([0, 0])
+    assert pattern.rates == approx([0.02 * (speed / (speed - 1)) ** 2 / 1.5 / math.log(3)], rel=1e-8)
+    assert (pattern.stable, pattern.one_sided) == (False, False) and "hold only for" in str(pattern)
+
+
+@pytest.mark.parametrize(("peak", "settles"), [(8, True), (22, False)])
+def test_a_slope_by_a_sharp_spike_is_right_or_is_not_given(peak, settles):
+    """For v' = exp(v), Z = 1 / v', so the rate is ε (peak (1 + exp(-peak)) / T - 2), with T = 1 - exp(-peak)."""
+    unit = model(np.exp, [0], (ho.FunctionGuard(lambda x: x[0] - peak, +1), lambda x: [0]))
+    pattern = ho.Network(all_to_all(2), diffusion, 0.01).run(unit).locked([0, 0])
+    assert (pattern.residuals["slope"] < 1e-4) == settles
+    if settles:
+        assert pattern.rates == approx([0.01 * (peak / math.tanh(peak / 2) - 2)]) and pattern.stable is False
+    else:
+        assert np.isnan(pattern.rates).all() and pattern.stable is None and "does not settle" in pattern.reason
+
+
+def test_a_strong_coupling_is_noted_and_one_that_turns_the_phases_back_is_refused(neuron, smooth):
+    splay = np.arange(10) * PERIOD / 10
+    weak, strong, absurd = (ho.Network(all_to_all(10), ho.Pulse([-1]), e).run(neuron) for e in (1e-3, 0.03, 0.2))
+    assert "not weak" not in str(weak.locked(splay)) + str(weak.simulate(5, splay))
+    assert "not weak" in str(strong.locked(splay)) and "not weak" in str(strong.simulate(5, splay))
+    with pytest.raises(ho.SettingError, match="not weak"):
+        absurd.locked(splay)
+    with pytest.raises(ho.SettingError, match="not weak"):  # in antiphase H = 1 / π
+        ho.Network(all_to_all(2), diffusion, -4).run(smooth).simulate(5, [0, 0.4])
+
+
+def test_real_rates_have_no_imaginary_rounding(smooth):
+    assert not ho.Network(all_to_all(30), diffusion, 1e-3).run(smooth).locked(np.zeros(30)).rates.imag.any()
+
+
+def test_a_coupling_that_is_zero_is_refused_in_its_own_terms(neuron):
+    with pytest.raises(ho.AccuracyError, match="the coupling was zero"):
+        ho.Network(all_to_all(2), lambda own, other: 0 * own, 0.01).run(neuron)
+
+
+def test_curves_that_share_an_entry_in_the_legend_share_a_colour():
+    ax = ho.Network(np.ones((3, 3)), ho.Pulse([1]), 0.01).run([leaky() for _ in range(3)]).plot(Figure().subplots())
+    assert len({line.get_color() for line in ax.lines if line.get_label() == "9 pairs of kinds"}) == 1
 
 
 def test_a_frequency_that_the_averaged_equations_leave_open_is_not_given():

@@ -1,6 +1,7 @@
 """Γ(ψ), the mean of Z·p, integrated between the breakpoints of both so that its corners stay sharp."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,11 @@ _ROUGH_DATA = 1e-7  # each of many samples gives Γ a slight corner, and resolvi
 _ADVICE = (
     "Γ has more detail than can be resolved, as when two bursts meet spike by spike. If a forcing jumps, "
     "list that in its breakpoints, and avoid a jump that depends on both the state and the time."
+)
+_COUPLING_ADVICE = (
+    "H has more detail than can be resolved. Either two bursts meet spike by spike, or the coupling has a jump or a "
+    "corner whose place depends on both units, as sign(other - own) has. Smooth that, as by tanh, or let it depend on "
+    "one unit alone."
 )
 
 # The relative error that is asked of Γ, which can be no better than Z.
@@ -60,26 +66,36 @@ def correlate(
     response: PhaseResponse, signal: Signal, ratio: tuple[int, int]
 ) -> tuple[PhaseFunction, dict[str, float]]:
     """Γ for n cycles to m periods of the signal, and its residuals."""
+    return fitted(integral_of(response, signal, ratio))
+
+
+def integral_of(response: PhaseResponse, signal: Signal, ratio: tuple[int, int]) -> "Integral":
+    """Γ, to be integrated anew at each ψ. It has its full accuracy once it has been `fitted`."""
     require_averageable(signal, response.cycle)
     error = response.residuals.get("normalisation", 0.0)
-    return average(
+    return Integral(
         Gains(response.cycle, curve_of(response), error, None, partial(require_known, response)), signal, ratio
     )
 
 
 def average(gains: Gains, signal: Signal, ratio: tuple[int, int]) -> tuple[PhaseFunction, dict[str, float]]:
     """The same, for any gains."""
-    integral = _Integral(gains, signal, ratio)
+    return fitted(Integral(gains, signal, ratio))
+
+
+def fitted(integral: "Integral") -> tuple[PhaseFunction, dict[str, float]]:
+    """Γ as a curve, and its residuals."""
+    gains, signal, cycles, periods = integral.gains, integral.signal, integral.cycles, integral.periods
+    advice = _COUPLING_ADVICE if signal.is_coupling else _ADVICE
     resolution = float(np.clip(_OVER_Z * gains.error, _FINEST, _COARSEST))
     resolution = max(resolution, _ROUGH_DATA * signal.has_unlisted_corners)
-    cycles, periods = ratio
     period = gains.cycle.period
     switches = np.concatenate([gains.cycle.switch_phases, gains.curve.break_phases, signal.phase_breaks * period])
     times = np.array([*signal.breaks, *(t for t, _ in signal.impulses)])[:, None] + np.arange(periods)
     corners = distinct_phases(switches[:, None] - times.ravel() * cycles * period / periods, period)
     size, quadrature = integral.choose_rule(resolution, corners)
     resolution = max(resolution, _ROUNDING * integral.peak / size)
-    require_small({"quadrature": quadrature}, _LIMIT, _ADVICE)
+    require_small({"quadrature": quadrature}, _LIMIT, advice)
     affordable = int((_MOST_CALLED_WORK if signal.reads_state else _MOST_WORK) / integral.nodes)
     curve, error = PeriodicCurve.fitted(
         integral,
@@ -90,7 +106,7 @@ def average(gains: Gains, signal: Signal, ratio: tuple[int, int]) -> tuple[Phase
         scale=_LEAST_SCALE * size,
     )
     residuals = {"quadrature": quadrature, "interpolation": error}
-    require_small(residuals, _LIMIT, _ADVICE)
+    require_small(residuals, _LIMIT, advice)
     height = max(_LEAST_SCALE * size, np.abs(curve.curve.coefficients).max())
     return PhaseFunction(curve, _NOISE * max(resolution, quadrature, error) * height), residuals
 
@@ -103,7 +119,7 @@ def smooth_mesh(curve: PeriodicCurve) -> Array:
     return fit(curve.curve, edges, _FINEST, most_pieces=len(edges) + _MOST_MESH_PIECES, in_the_mean=True)[0].edges
 
 
-class _Integral:
+class Integral:
     """Γ at any ψ, by Gauss's rule between the places where a piece of Z or of the signal ends."""
 
     def __init__(self, gains: Gains, signal: Signal, ratio: tuple[int, int]) -> None:
@@ -118,6 +134,12 @@ class _Integral:
     @property
     def nodes(self) -> int:
         return self.order * (len(self.time_mesh) + self.cycles * len(self.phase_mesh))
+
+    def finer(self) -> "Integral":
+        """The same by a rule of the next order, whose error is another."""
+        other = copy(self)
+        other.order += 1
+        return other
 
     def choose_rule(self, tolerance: float, corners: Array) -> tuple[float, float]:
         """Raise the order until it no longer matters. Returns the mean of |Z·p|, and the error relative to it."""

@@ -45,6 +45,7 @@ class Signal:
     phase_breaks: Array = field(factory=lambda: np.zeros(0))
     seems_silent: bool = False
     has_unlisted_corners: bool = False
+    is_coupling: bool = False  # which words an error uses
 
     @property
     def reads_state(self) -> bool:
@@ -105,6 +106,12 @@ def _on_all(waveform: Forcing, t: float, mode: str, x: Array) -> ArrayLike:
 
 def require_heard(*signals: Signal) -> None:
     """A quadrature that saw only zeros has not converged, however well its orders agree."""
+    if all(signal.seems_silent and signal.is_coupling for signal in signals):
+        raise AccuracyError(
+            "the coupling was zero at every pair of states on the two cycles that was tried. Either it never acts on "
+            "them, as when its threshold is beyond their reach, or it acts too briefly to be found. For a brief push "
+            "at a transition, use a Pulse."
+        )
     if all(signal.seems_silent for signal in signals):
         raise AccuracyError(
             "the push was zero at every time and every state of the cycle that was tried. Either it never acts on "

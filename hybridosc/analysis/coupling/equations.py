@@ -69,14 +69,23 @@ class Equations:
         """The slopes of each link's term just below and just above its lead: of H between its jumps, and of a ramp."""
         smooth, steep = np.zeros((2, 2, len(self.gains)))
         for interaction, links, leads in self._groups(phases):
-            smooth[:, links] = interaction.side_slopes(leads)
+            smooth[:, links] = interaction.side_slopes(leads)[0]
             for size, along, _ in interaction.ramps(leads, self.gains[links], width):
                 steep[:, links] += size / width * (np.abs(along + np.array([[-_ON_RAMP], [_ON_RAMP]]) - 0.5) < 0.5)
         return self.gains * smooth, self.gains * steep
 
-    def is_scrambled(self, phases: Array) -> bool:
-        """Whether the pulses of any link keep changing the order of its two units."""
-        return any(each.scrambles(leads, self.gains[links]) for each, links, leads in self._groups(phases))
+    def doubts(self, phases: Array) -> Array:
+        """Of each link's slope of H, on both sides: its error, that as a share, and how fast it changes as a share."""
+        doubts = np.zeros((3, 2, len(self.gains)))
+        for interaction, links, leads in self._groups(phases):
+            slopes, errors = interaction.side_slopes(leads)
+            sizes = np.maximum(np.abs(slopes), interaction.least_slope)
+            doubts[..., links] = errors + interaction.slope_noise, errors / sizes, interaction.bends(leads) / sizes
+        return doubts
+
+    def fires(self, phases: Array, *, absorbs: bool) -> bool:
+        """Whether the pulses of any link fire its receiver, which then stays behind (it `absorbs`) or overtakes."""
+        return any(each.fires(leads, self.gains[links], absorbs) for each, links, leads in self._groups(phases))
 
     def matrix(self, by_link: Array) -> Array:
         """A dense matrix with a row for each receiver."""

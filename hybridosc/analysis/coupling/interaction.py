@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from ...core.arrays import Array, Side, wrap_signed
+from ...core.arrays import Array, wrap_signed
 from ...core.curves import Curve
 from ...core.fitting import fit, gauss_rule
 from ...core.model.coupling import Coupling, Pulse, with_modes
@@ -14,10 +14,12 @@ from ..averaged.phase_function import JUMP
 from ..cycle.shooting import orbit_of
 from ..response.phase_response import PhaseResponse, curve_of
 from .arrivals import Meeting
+from .slopes import ENDS, EndSlopes
 
 TIED = 1e-7  # of the period: a difference so near to a corner is at it. Newton's method places one far closer
 _SLOPE_NOISE = 100  # times H's noise per period: differentiating a piece's 16 terms magnifies its error about so
-_MOST_CORNER_NOISE = 1e-4  # of the steepest slope: the narrowest piece may not hide a corner that is larger
+_MARGIN = 2  # on a slope's estimated error, which is the gap between two values that are both in error
+SLOPE_LIMIT = 1e-4  # of a slope's relative error, as for H's own residuals
 _SELF_TOLERANCE, _SELF_ORDER = 1e-11, 8  # of the fit of a unit's effect on itself, and Gauss's rule for its 16 terms
 
 
@@ -35,6 +37,7 @@ class Interaction:
 
     periodic: PeriodicCurve
     noise: float
+    ends: EndSlopes
     meetings: tuple[Meeting, ...]
 
     @cached_property
@@ -46,11 +49,20 @@ class Interaction:
         return _SLOPE_NOISE * self.noise / self.periodic.period
 
     @cached_property
+    def height(self) -> float:
+        """The size of H."""
+        return float(np.abs(self.periodic.curve.at(np.arange(len(self.periodic.curve)), 0.5)).max())
+
+    @property
+    def least_slope(self) -> float:
+        """What the error of a smaller slope is measured against."""
+        return max(self.height / self.periodic.period, self.slope_noise / SLOPE_LIMIT)
+
+    @cached_property
     def steepness(self) -> float:
         """The size of H's slopes; where it is flat, that of H itself per period."""
-        pieces = np.arange(len(self.periodic.curve))
-        slopes, values = self.slope.curve.at(pieces, 0.5), self.periodic.curve.at(pieces, 0.5)
-        return float(max(np.abs(slopes).max(), np.abs(values).max() / self.periodic.period))
+        slopes = self.slope.curve.at(np.arange(len(self.periodic.curve)), 0.5)
+        return float(max(np.abs(slopes).max(), self.height / self.periodic.period))
 
     @cached_property
     def jumps(self) -> list[tuple[float, float]]:
@@ -59,24 +71,47 @@ class Interaction:
         return [(place, size) for place, size in zip(places, sizes, strict=True) if abs(size) > JUMP * self.noise]
 
     @cached_property
-    def corners(self) -> Array:
-        """The breaks at which the two slopes differ by more than their errors, which grow as a piece narrows."""
-        widths, breaks = self.periodic.curve.widths, self.periodic.breaks
-        errors = _SLOPE_NOISE * self.noise / np.minimum(widths[breaks], widths[breaks - 1])
-        is_corner = np.abs(self.slope.jumps) > np.minimum(errors, _MOST_CORNER_NOISE * self.steepness)
-        return self.periodic.break_phases[is_corner]
+    def _joints(self) -> list[tuple[float, Array, Array]]:
+        """Each break, and the lead 0, with the slopes just below and above it and their errors.
 
-    def side_slopes(self, leads: Array) -> Array:
-        """H' just below and just above each lead, in two rows. They are equal but at a corner."""
-        period, slopes = self.periodic.period, np.tile(self.slope(leads), (2, 1))
-        sides: tuple[Side, Side] = ("before", "after")
-        for place in self.corners:
-            # A rough H cannot place a pattern so closely.
-            is_tied = np.abs(wrap_signed(leads - place, period)) < max(
-                TIED * period, JUMP * self.noise / self.steepness
-            )
-            slopes[:, is_tied] = [[self.slope(place, side)] for side in sides]
-        return slopes
+        Slopes that agree within their errors make no corner, and the better one stands for both.
+        """
+        joints = []
+        for piece in np.union1d(self.periodic.breaks, [0]):
+            slopes, errors = (each[[1, 0], [piece - 1, piece]] for each in self.ends)
+            errors = _MARGIN * errors
+            if np.ptp(slopes) <= errors.sum() + 2 * self.slope_noise:
+                slopes, errors = np.full(2, slopes[errors.argmin()]), np.full(2, errors.max())
+            joints.append((float(self.periodic.curve.starts[piece]), slopes, errors))
+        return joints
+
+    @property
+    def corners(self) -> Array:
+        return np.array([place for place, slopes, _ in self._joints if np.ptp(slopes)])
+
+    @cached_property
+    def _piece_errors(self) -> Array:
+        """Of each piece's slope, at the worse of its ends."""
+        misses = self.slope.curve.at(np.arange(len(self.slope.curve)), ENDS) - self.ends.values
+        return _MARGIN * np.maximum(np.abs(misses), self.ends.errors).max(axis=0)
+
+    def side_slopes(self, leads: Array) -> tuple[Array, Array]:
+        """H' just below and just above each lead, in two rows, and its errors. The rows are equal but at a corner."""
+        period, (pieces, fractions) = self.periodic.period, self.slope.locate(leads)
+        slopes = np.tile(self.slope.curve.at(pieces, fractions), (2, 1))
+        # By Bernstein's inequality, the slope of a polynomial error is that much less away from the ends.
+        inside = np.maximum(1, self.slope.curve.coefficients.shape[1] * np.sqrt(fractions * (1 - fractions)))
+        errors = np.tile(self._piece_errors[pieces] / inside, (2, 1))
+        near = max(TIED * period, JUMP * self.noise / self.steepness)  # a rough H cannot place a pattern so closely
+        for place, sides, doubts in self._joints:
+            is_tied = np.abs(wrap_signed(leads - place, period)) < (near if np.ptp(sides) else TIED * period)
+            slopes[:, is_tied], errors[:, is_tied] = sides[:, None], doubts[:, None]
+        return slopes, errors
+
+    def bends(self, leads: Array) -> Array:
+        """|H''| just below and just above each lead, in two rows."""
+        bend, period = self.slope.curve.derivative(), self.slope.period
+        return np.abs([bend((leads + side * TIED * period) % period) for side in (-1, 1)])
 
     def ramps(self, leads: Array, gains: Array, width: float) -> list[tuple[float, Array, Array]]:
         """Each jump as a ramp of this width: its size, how far along it each lead is, and whether that is past it.
@@ -96,14 +131,14 @@ class Interaction:
         period = self.periodic.period
         return [each for each in self.meetings if abs(wrap_signed(each.lead - place, period)) < TIED * period]
 
-    def scrambles(self, leads: Array, gains: Array) -> bool:
-        """Whether a pulse on a jump fires its receiver, which then overtakes. H does not tell what comes of that."""
+    def fires(self, leads: Array, gains: Array, absorbs: bool) -> bool:
+        """Whether a pulse on a jump fires its receiver, which then stays behind (it `absorbs`) or else overtakes."""
         period = self.periodic.period
         return any(
             np.any((np.abs(wrap_signed(leads - place, period)) < TIED * period) & (gains * each.reach > 0))
             for place, _ in self.jumps
             for each in self._at(place)
-            if not each.absorbs
+            if each.absorbs == absorbs
         )
 
     def ramped(self, leads: Array, gains: Array, width: float) -> Array:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Array
 from .equations import Equations
+from .interaction import SLOPE_LIMIT
 
 
 def ranks_of(order: Array) -> Array:
@@ -20,12 +21,16 @@ def ranks_of(order: Array) -> Array:
 class Linearised:
     """The `slopes` of each link have two rows: for a receiver that lags its place in the pattern, and one that leads.
 
-    `steep` is their part that comes from a jump of H, for which a narrow ramp stands.
+    `steep` is their part that comes from a jump of H, for which a narrow ramp stands. Off the ramps, the slopes have
+    `errors`, which are `shares` of their size; and they change by `bends` of their size for each unit of lead.
     """
 
     equations: Equations
     slopes: Array
     steep: Array
+    errors: Array
+    shares: Array
+    bends: Array
 
     @classmethod
     def at(cls, equations: Equations, phases: Array, width: float) -> "Linearised":
@@ -37,7 +42,18 @@ class Linearised:
         steep[:, is_held] = np.where(steep[0], steep[0], steep[1])[is_held]
         is_within = steep.all(axis=0)
         smooth[:, is_within] = 0  # beside a jump they count for nothing
-        return cls(equations, smooth + steep, steep)
+        errors, shares, bends = np.where(steep, 0, equations.doubts(phases))
+        return cls(equations, smooth + steep, steep, np.abs(equations.gains) * errors, shares, bends)
+
+    @cached_property
+    def noise(self) -> float:
+        """A rate that cannot be told from zero."""
+        return max(self.equations.received(self.errors.max(axis=0)).max(), self.equations.largest("slope_noise"))
+
+    def is_settled(self, order: Array | None = None) -> bool:
+        """Whether all the slopes are known well enough for rates: those of this order, or of every order."""
+        shares = self.shares if order is None else self.sided(self.shares, ranks_of(order))
+        return bool(np.all(shares <= SLOPE_LIMIT))
 
     @property
     def on_jump(self) -> bool:
@@ -70,13 +86,18 @@ class Linearised:
     def rates(self, order: Array) -> Array:
         """The eigenvalues in this order, by falling real part. Those that a ramp makes are infinite in truth.
 
-        Where some jumps attract and others repel, even their signs would be the ramp's own, and they are NaN.
+        Where some jumps attract and others repel, even their signs would be the ramp's own, and they are NaN. So are
+        the finite ones, if a slope does not settle.
         """
         rates = np.linalg.eigvals(self.jacobian(order)).astype(complex)
         if (steep := self.sided(self.steep, ranks_of(order))).any():
             signs = np.unique(np.sign(steep[steep != 0]))
             fastest = np.argsort(-np.abs(rates))[: self.equations.size - self.sources(steep != 0)]
             rates[fastest] = signs[0] * np.inf if len(signs) == 1 else np.nan
+        if not self.is_settled(order):
+            rates[np.isfinite(rates)] = np.nan
+        for part in (rates.real, rates.imag):
+            part[np.abs(part) <= self.equations.largest("slope_noise")] = 0
         return rates[np.lexsort((-rates.imag, -rates.real))]
 
     def sources(self, is_kept: Array) -> int:

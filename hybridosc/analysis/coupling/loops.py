@@ -8,6 +8,8 @@ from ...core.kernel.compiler import OPTIONS
 from .arrivals import Switches
 from .lookup import Lookup
 
+_TIE = 1e-13  # of the time: a unit that was fired may next be due with its sender, and rounding must not part them
+
 _compiled = numba.njit(nogil=True, **OPTIONS)
 _inlined = numba.njit(forceinline=True, **OPTIONS)
 
@@ -38,7 +40,7 @@ def _reschedule(winners: Array, due: Array, unit: int) -> None:
     match = (len(due) + unit) // 2
     while match:
         left, right = winners[2 * match], winners[2 * match + 1]
-        winner = right if due[right] < due[left] else left
+        winner = right if due[right] * (1 + _TIE) < due[left] else left
         if winner == winners[match] and winner != unit:
             break
         winners[match] = winner

@@ -12,6 +12,23 @@ from ...core.errors import SettingError
 from ...core.results.result import Result
 
 _MOST_FIRINGS = 30_000_000  # that a run keeps: half a gigabyte, and twice that while they are sorted
+_WEAK = 0.1  # of a unit's rate: inputs that change it by more leave errors of some percent, at the second order
+
+
+def require_advance(frequency: float) -> None:
+    """Refuse a unit that the phase equations stop, or turn backwards."""
+    if frequency <= 0:
+        raise SettingError(
+            f"the coupling is not weak: the phase equations give a unit the frequency {frequency:.3g}, where its own "
+            "is about 1. Lower the strength or the sums of the weights, or simulate `full_model`."
+        )
+
+
+def strength_note(pull: float) -> str:
+    """A line for a summary, if inputs that change a unit's rate by so much are not weak."""
+    return f"\nthe coupling is not weak: it changes a unit's rate by {pull:.0%}, so check the full model" * (
+        pull > _WEAK
+    )
 
 
 @define
@@ -82,6 +99,7 @@ class NetworkPhases(Result):
     period: float
     is_full: bool = False
     doubtful_pulses: int = 0
+    _pull: float = 0.0  # the most that inputs change a unit's rate by, at the start or the end
 
     @property
     def order_parameter(self) -> Array:
@@ -92,9 +110,13 @@ class NetworkPhases(Result):
         first, last = self.order_parameter[[0, -1]]
         doubts = f"\n{self.doubtful_pulses:,} pulses met a switch outside the theory: check with `simulate_full`"
         return (
-            f"{self.phases.shape[1]:,} units of the {'full' if self.is_full else 'reduced'} model up to "
-            f"t = {self.times[-1]:.9g}; the order parameter goes from {first:.6f} to {last:.6f}"
-        ) + doubts * bool(self.doubtful_pulses)
+            (
+                f"{self.phases.shape[1]:,} units of the {'full' if self.is_full else 'reduced'} model up to "
+                f"t = {self.times[-1]:.9g}; the order parameter goes from {first:.6f} to {last:.6f}"
+            )
+            + doubts * bool(self.doubtful_pulses)
+            + strength_note(self._pull)
+        )
 
     def table(self) -> list[tuple[str, Any]]:
         phases = [(f"phase_{unit}", column) for unit, column in enumerate(self.phases.T)]

@@ -11,7 +11,7 @@ from ...core.errors import NoCycleError
 from .equations import Equations
 from .interaction import TIED
 
-_FURTHEST = 0.25  # of the period, that a unit may be moved: beyond that, the pattern is not the one that was meant
+FURTHEST = 0.25  # of the period, that a unit may be moved: beyond that, the pattern is not the one that was meant
 _LONGEST_STEP = 0.05  # of the period, so that Newton's method does not leap over the nearest pattern
 _MOST_STEPS, _MOST_HALVINGS = 40, 8  # a double root takes some 20 steps; a step that is halved more leads nowhere
 _STALLED = 0.99  # of the mismatch: a step that leaves more is closing in on a least mismatch, which is no pattern
@@ -19,7 +19,8 @@ _POLISH = 1e-4  # of H's noise: differences that a symmetry makes equal are then
 _DAMPING = 6  # times the mismatch per period: about what a sinusoid's bend adds, so no step strays along a family
 _ROUNDING = 30 * EPSILON  # relative, of a phase or a rate
 _NUDGES = 0.01, 0.03, 0.06, 0.1  # of the period: starts around the guess, which may sit midway between two patterns
-_FEW_UNITS = 100  # up to which every start is tried; a larger network takes the first pattern that it finds
+_FEW_UNITS = 20  # up to which every start is tried; a larger network takes the first pattern that it finds
+_MANY_UNITS = 100  # beyond which only the least nudge is tried, as each costs seconds
 
 # A jump is found as a ramp that narrows, since Newton's method cannot see a jump from beside it.
 _FIRST_WIDTHS = 0.2, 0.02  # of the period: a wide ramp draws a rough guess in, and a narrow one spares what is near
@@ -34,6 +35,7 @@ class Balance:
     limit: Array
     width: float
     mismatch: float
+    is_by_firing: bool = False  # whether they agree only as pulses fire units, and not by H
 
 
 def nearest_balance(equations: Equations, guess: Array) -> Balance:
@@ -43,11 +45,11 @@ def nearest_balance(equations: Equations, guess: Array) -> Balance:
     for start, widths in _attempts(equations, guess):
         if any(np.linalg.norm(start - guess - np.mean(start - guess)) > 2 * distance for distance, _ in found):
             continue  # it would lead to no nearer one
-        if np.abs(start - guess - np.mean(start - guess)).max() > _FURTHEST * period:
+        if np.abs(start - guess - np.mean(start - guess)).max() > FURTHEST * period:
             continue
         balance = _narrowed(equations, start, widths)
         moves = wrap_signed(balance.limit - guess - np.mean(balance.limit - guess), period)
-        if np.abs(moves).max() > _FURTHEST * period:
+        if np.abs(moves).max() > FURTHEST * period:
             continue
         least = min(least, balance.mismatch)
         if balance.mismatch <= _allowed(equations, balance.width):
@@ -58,8 +60,9 @@ def nearest_balance(equations: Equations, guess: Array) -> Balance:
         gap = f" At best the units' rates differ by {least:.2g}." * bool(np.isfinite(least))
         raise NoCycleError(
             f"no locked pattern was found within a quarter of a period of these phases.{gap} Unequal units, or unequal "
-            "sums of weights, may not lock at all. Run `simulate`, and start from the phases that it ends with."
-            + " It also shows whether pulses hold units together by firing them, which averaging can miss."
+            "sums of weights, may not lock at all. Run `simulate`. If the units settle there, try the phases that it "
+            "ends with."
+            + " But where pulses hold several clusters together by firing their units, `simulate` alone may show it."
             * equations.has_jumps
         )
     # The first of those that are as near as any, so that rounding does not choose.
@@ -76,7 +79,7 @@ def _attempts(equations: Equations, guess: Array) -> Iterator[tuple[Array, list[
     for width in _FIRST_WIDTHS if equations.has_jumps else ():
         yield guess, [*(width * period * _NARROWING), *last]
     random = np.random.default_rng(0)
-    for size in _NUDGES if equations.size <= _FEW_UNITS else _NUDGES[:1]:
+    for size in _NUDGES if equations.size <= _MANY_UNITS else _NUDGES[:1]:
         nudge = size * period * random.uniform(-1, 1, equations.size)
         yield from ((guess + nudge, last), (guess - nudge, last))
 

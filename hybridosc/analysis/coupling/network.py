@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, finite, finite_array
 from ...core.errors import SettingError
 from ...core.model.coupling import Coupling, Pulse, weight_matrix
-from ..averaged.correlation import correlate
+from ..averaged.correlation import fitted, integral_of
 from ..averaged.signals import require_heard
 from ..base import Analysis, must_be, settings_of
 from ..response.phase_response import PhaseResponse
@@ -20,6 +20,7 @@ from .equations import Equations
 from .interaction import Interaction, stretched
 from .phase_network import PhaseNetwork, for_each_unit
 from .sending import ratio_of_periods, signal_of_coupling
+from .slopes import end_slopes
 
 _MOST_KINDS = 150  # of unit, and of link. Each takes up to about a second, for its Z or its H
 
@@ -128,10 +129,11 @@ class Network(Analysis):
         period, interactions, worst = responses[0].cycle.period, [], dict[str, float]()
         for (own, other), signal in zip(pairs, signals, strict=True):
             ratio_of_periods(responses[own].cycle, responses[other].cycle)
-            function, residuals = correlate(responses[own], signal, (1, 1))
+            function, residuals = fitted(integral := integral_of(responses[own], signal, (1, 1)))
+            ends = end_slopes(function.periodic.curve, integral, responses[own], signal)
             pulse, sender = self.coupling, responses[other].cycle
             meetings = meetings_of(responses[own], sender, pulse, period) if isinstance(pulse, Pulse) else ()
-            interactions.append(Interaction(stretched(function.periodic, period), function.noise, meetings))
+            interactions.append(Interaction(stretched(function.periodic, period), function.noise, ends, meetings))
             worst = {name: max(value, worst.get(name, 0.0)) for name, value in residuals.items()}
         return tuple(interactions), worst
 

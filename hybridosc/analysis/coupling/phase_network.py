@@ -21,7 +21,7 @@ from ..response.phase_response import PhaseResponse
 from .drifting import drift
 from .equations import Equations
 from .kicks import kick_along
-from .motion import Firings, NetworkPhases
+from .motion import Firings, NetworkPhases, require_advance
 from .pattern import LockedPattern, pattern_near
 from .unreduced import Unreduced
 
@@ -125,9 +125,9 @@ class PhaseNetwork(Result):
         NoCycleError
             If none is found that moves each unit by less than T/4, beside a common shift.
         SettingError
-            If there are over 2,000 units.
+            If there are over 2,000 units, or the coupling is so strong that the frequency is 0 or less.
         """
-        return pattern_near(self, self._equations, self._checked(phases))
+        return pattern_near(self, self._equations, self._speeds, self._pulsed, self._checked(phases))
 
     def simulate(
         self, duration: float, phases: ArrayLike, *, samples: int = 401, tolerance: float = 1e-8, firings: bool = True
@@ -154,7 +154,8 @@ class PhaseNetwork(Result):
         Raises
         ------
         SettingError
-            If it would keep over 30 million firings, or 100 million phases.
+            If it would keep over 30 million firings, or 100 million phases; or if the coupling is so strong that a
+            unit makes no headway in a run of a period or more.
         ZenoError
             If pulses are so strong that they fire each other without end.
         """
@@ -168,7 +169,15 @@ class PhaseNetwork(Result):
         else:
             course, doubtful = drift(self._equations, start, times, tolerance, kept), 0
         run = self._result(times, course, log.joined(), tolerance=tolerance, firings=firings)
-        return evolve(run, doubtful_pulses=doubtful)
+        if duration >= self.cycle.period:
+            require_advance(np.min(course[-1] - start) / duration)
+        pull = np.abs([self.frequencies(each) - self._speeds for each in (start, course[-1])]).max()
+        return evolve(run, doubtful_pulses=doubtful, pull=float(pull))
+
+    def _pulsed(self, factor: float, speeds: Array, start: Array, times: Array) -> Array:
+        """The phases at the `times`, for units of these speeds under pulses that are weaker by a factor."""
+        gains = factor * self.settings["strength"] * self.settings["weights"]
+        return kick_along(self.responses, self.kinds, speeds, gains, self.settings["coupling"], start, times, None)[0]
 
     def full_model(self, phases: ArrayLike) -> Automaton:
         """The network as one model, which starts with every unit on its cycle.

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from attrs import evolve
 
 from ...core.arrays import Array
 from ...core.errors import ModelError, SettingError
@@ -45,7 +46,11 @@ def signal_of_coupling(response: PhaseResponse, sender: LimitCycle, coupling: Co
     if isinstance(coupling, Pulse):
         impulses = [(time, coupling.kick / sender.period) for time in firings_of(sender, coupling).tolist()]
         return Signal(
-            lambda times, *_: np.zeros((len(times), len(coupling.kick))), np.array([0.0, 1.0]), np.zeros(0), impulses
+            lambda times, *_: np.zeros((len(times), len(coupling.kick))),
+            np.array([0.0, 1.0]),
+            np.zeros(0),
+            impulses,
+            is_coupling=True,
         )
     track, function = orbit_of(sender).track, with_modes(coupling)
 
@@ -62,4 +67,4 @@ def signal_of_coupling(response: PhaseResponse, sender: LimitCycle, coupling: Co
     step, fraction = own.curve.locate(phases * response.cycle.period)
     require_blind_to_shifts(sender, partial(values, times, own.modes[step], own.curve.at(step, fraction)))
     edges = np.unique([0, *sender.switch_phases / sender.period, 1])
-    return signal_of_state(values, edges, [], response.cycle)
+    return evolve(signal_of_state(values, edges, [], response.cycle), is_coupling=True)

@@ -19,10 +19,15 @@ _LEVEL = 1e-7  # of an eigenvector's largest entry: a gap in it that is only rou
 def verdict(linear: Linearised, order: Array, rates: Array) -> tuple[bool | None, str]:
     """True, False or None for undecided, with the reason. The `rates` are those of the `order`."""
     equations = linear.equations
-    noise, fastest = equations.largest("slope_noise"), rates.real.max(initial=-np.inf)
-    if np.isnan(fastest):
+    noise, fastest = linear.noise, rates.real.max(initial=-np.inf)
+    if not linear.is_settled() and np.inf not in rates.real:
+        return (
+            None,
+            "the slope of H does not settle at a lead of this pattern, as by a sharp spike; `simulate` from nearby",
+        )
+    if np.isnan(fastest) and np.inf not in rates.real:
         return None, "some jumps attract and others repel"
-    if (fastest > noise and not linear.groups) or fastest == np.inf:
+    if (fastest > noise and not linear.groups) or np.inf in rates.real:
         return False, "a perturbation grows"
     if linear.sources(np.ones(len(equations.gains), dtype=bool)) > 1:
         return False, "some parts of the network hear nothing of each other, so a shift between them stays"
@@ -43,9 +48,7 @@ def verdict(linear: Linearised, order: Array, rates: Array) -> tuple[bool | None
 
 def _all_attract(linear: Linearised) -> bool:
     """Then the foremost unit never gains on the pattern, nor does the last lose, and some unit draws all in."""
-    equations = linear.equations
-    errors = np.abs(equations.gains) * np.array([each.slope_noise for each in equations.interactions])[equations.which]
-    weakest = linear.slopes.max(axis=0)
+    weakest, errors = linear.slopes.max(axis=0), linear.errors.max(axis=0)
     return bool(np.all(weakest <= errors)) and linear.sources(weakest < -errors) == 1
 
 
