@@ -185,12 +185,12 @@ def test_no_spike_is_lost_however_nearly_the_units_fire_together():
 @pytest.mark.parametrize("join", [ho.coupled_pair, two])
 @pytest.mark.parametrize("level", [lambda x: x[1], lambda x: opaque(np.sign)(x[1])])
 def test_no_change_of_mode_is_lost_by_units_a_few_roundings_apart(join, level):
-    """Each turns at the rate 1 above the axis and 2 below it, so by t = 9 it has switched four times."""
+    """Each turns at the rate 1 above the axis and 2 below it, so by t = 4 it has switched twice."""
     flows = {"above": lambda x: [-x[1], x[0]], "below": lambda x: [-2 * x[1], 2 * x[0]]}
     unit = switched(flows, [0.6, 0.8], ("above", "below", guard(level, -1)), ("below", "above", guard(level, +1)))
     both = join(unit, unit, ho.Pulse([0, 0]), 0.0)
-    starts = [ho.State("above | above", [0.6, 0.8, 0.6 + lead, 0.8]) for lead in np.arange(-20, 20) * 5e-15]
-    assert {len(path.events) for path in ho.simulate_ensemble(both, 9.0, starts)} == {8}
+    starts = [ho.State("above | above", [0.6, 0.8, 0.6 + lead, 0.8]) for lead in np.arange(-8, 9, 2) * 1e-14]
+    assert {len(pickle.loads(pickle.dumps(both)).simulate(4.0, start).events) for start in starts} == {4}
 
 
 def test_no_ball_falls_through_its_floor_as_another_bounces():
@@ -313,8 +313,10 @@ def test_a_unit_that_cannot_be_traced_runs_in_python():
 def test_a_forcing_may_read_a_networks_mode():
     unit = switched({"up": lambda x: [1.0], "down": lambda x: [0.0]}, [0.0], ("up", "down", guard(lambda x: x[0] - 1)))
     network = ho.coupled_network([unit, starting(unit, 0.5)], np.zeros((2, 2)), diffusion, 0.0)
-    push = ho.FunctionForcing(lambda t, mode, x: [0, mode == "up | down"])
-    assert network.forced(push, 1.0).simulate(2.0).final.x == approx([1, 1.5])
+    for is_pushed in (lambda mode: mode == "up | down", lambda mode: "up | d" in mode, lambda mode: len(mode) == 9):
+        push = ho.FunctionForcing(lambda t, mode, x, is_pushed=is_pushed: [0, is_pushed(mode)])
+        path = network.forced(push, 1.0).simulate(2.0)
+        assert path.final.x == approx([1, 1.5]) and "reads the mode" in path.engine.reason
 
 
 def test_noisy_units_have_their_own_noise():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from ...core.arrays import Array, Side, counting, finite_array, positive
 from ...core.errors import SettingError
@@ -127,7 +128,8 @@ class PhaseNetwork(Result):
         SettingError
             If there are over 2,000 units, or the coupling is so strong that the frequency is 0 or less.
         """
-        return pattern_near(self, self._equations, self._speeds, self._pulsed, self._checked(phases))
+        with threadpool_limits(1, "blas"):  # on busy cores its threads wait for each other, and take 70 times as long
+            return pattern_near(self, self._equations, self._speeds, self._pulsed, self._checked(phases))
 
     def simulate(
         self, duration: float, phases: ArrayLike, *, samples: int = 401, tolerance: float = 1e-8, firings: bool = True

@@ -75,7 +75,8 @@ def _mark_abrupt(w: Workspace) -> None:
     for j in range(mode.guards):
         guard = w.watch.watchers[mode.first + j]
         if is_armed(guard) and np.sign(w.watch.here[j]) * np.sign(w.watch.there[j]) < 0 and is_enabled(w, guard):
-            entered = w.watch.watchers[guard.entry].fired_time if guard.entry_group >= 0 else w.clock.start
+            entry = w.watch.watchers[guard.entry]
+            entered = entry.fired_time if guard.entry_group >= 0 and entry.unit == guard.unit else w.clock.start
             if w.clock.t - max(entered, guard.fired_time if guard.fired_direction else entered) > moment_ahead(w):
                 guard.due = -guard.side  # and not where it is still leaving the surface
 

@@ -204,13 +204,16 @@ class StateWasRead(Exception):
 
 
 def _refuse(*_: Any) -> Any:
-    raise StateWasRead
+    raise StateWasRead("a forcing reads the mode or the state")
 
 
 class UnreadableMode(str):
     """A mode's name that fails on being compared or looked into."""
 
-    __eq__ = __ne__ = __hash__ = __getitem__ = __int__ = startswith = endswith = _refuse
+    __eq__ = __ne__ = __hash__ = __getitem__ = __contains__ = __iter__ = __len__ = __int__ = _refuse
+
+    def __getattribute__(self, name: str) -> Any:
+        return super().__getattribute__(name) if name.startswith("_") else _refuse()
 
 
 class _UnreadableNumber:

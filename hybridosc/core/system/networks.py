@@ -42,9 +42,8 @@ class NetworkMethods(Methods):
         """In Python's whole numbers, if NumPy's are too short. From row to row, few units change their mode."""
         if not self._slots or not len(forms):
             return forms
-        values = np.array(self._modes.digit_values, dtype=int if self._modes.fits_a_float else object)[
-            list(self._slots)
-        ]
+        kind = int if self._modes.fits_a_float else object
+        values = np.array([self._modes.digit_values[unit] for unit in self._slots], kind)
         changes = np.diff(unit_modes, axis=0, prepend=0)
         rows, columns = np.nonzero(changes)
         steps = np.zeros(len(forms), values.dtype)

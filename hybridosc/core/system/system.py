@@ -14,6 +14,7 @@ from ..compiling.directions import rounding_of
 from ..errors import ModelError, SettingError, unknown_name
 from ..model.automaton import Automaton, Engine, State, describe_state, describe_transition, drives_of, shortened
 from ..model.forcing import INSET, JUST_AFTER_ZERO, edges_of
+from ..model.joint_parts import UnitTransition
 from ..model.network import NetworkModel
 from ..tracing.tape import Untraceable
 from .functions import Function, TracedFunction
@@ -127,10 +128,12 @@ class System:
                 levels[guard.transition] = values[:, guard.column]
         surfaces: list[Surface] = []
         transitions, unseen = self.automaton.transitions, np.ones(len(self._probes))
+        # A pair lists a unit's guard once for each mode of the other.
+        names = [
+            (each.unit, each.index) if isinstance(each, UnitTransition) else k for k, each in enumerate(transitions)
+        ]
         for own in (list(group) for _, group in itertools.groupby(range(len(transitions)), self.methods.owner)):
-            surfaces += identify_surfaces(
-                [transitions[k].guard for k in own], [levels.get(k, unseen) for k in own], own[0]
-            )
+            surfaces += identify_surfaces([names[k] for k in own], [levels.get(k, unseen) for k in own], own[0])
         return surfaces
 
     @cached_property

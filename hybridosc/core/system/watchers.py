@@ -55,19 +55,19 @@ class Surface:
     is_flat: bool
 
 
-def identify_surfaces(guards: list[object], levels: list[Array], first: int) -> list[Surface]:
+def identify_surfaces(names: list[object], levels: list[Array], first: int) -> list[Surface]:
     """Group guards by their levels at the same few states, of which the last is midway between the first two.
 
-    The surfaces' numbers begin at `first`.
+    Those with equal `names` are known to be one. The surfaces' numbers begin at `first`.
     """
     shapes: list[Array] = []
     surfaces = []
-    for guard, values in zip(guards, levels, strict=True):
+    for name, values in zip(names, levels, strict=True):
         with np.errstate(all="ignore"):
             shape = values / values[np.argmax(np.abs(values))]
         is_step = np.all(np.abs(shape) == 1)  # its values say nothing of where its surface is
         matches = (i for i, known in enumerate(shapes) if np.abs(known - shape).max() < _SAME and not is_step)
-        number = next(matches, next(i for i, each in enumerate(guards) if each is guard))
+        number = next(matches, names.index(name))
         shapes.append(shape)
         orientation = 1 if values[np.argmax(np.abs(values))] > 0 else -1
         surfaces.append(Surface(first + number, orientation, bool(abs(shape[0] + shape[1] - 2 * shape[-1]) < _SAME)))
