@@ -62,9 +62,9 @@ class Journal:
     def events(self) -> EventLog:
         self.drain()
         rows = self._events.whole()
-        counts = (rows[:, column].astype(int) for column in (layout.EVENT_WATCHER, layout.EVENT_STEP))
-        states = np.hsplit(rows[:, layout.EVENT_HEADER :], 2)
-        return EventLog(rows[:, layout.EVENT_TIME], *counts, rows[:, layout.EVENT_BY_JUMP] != 0, *states)
+        watchers, steps = (rows[:, column].astype(int) for column in (layout.EVENT_WATCHER, layout.EVENT_STEP))
+        before, after = np.hsplit(rows[:, layout.EVENT_HEADER :], 2)
+        return EventLog(rows[:, layout.EVENT_TIME], watchers, steps, rows[:, layout.EVENT_BY_JUMP] != 0, before, after)
 
     def track(self) -> Track:
         events, headers, coefficients = self.events(), self._headers.whole(), self._coefficients.whole()
