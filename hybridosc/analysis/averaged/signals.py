@@ -108,8 +108,8 @@ def require_heard(*signals: Signal) -> None:
     """A quadrature that saw only zeros has not converged, however well its orders agree."""
     if all(signal.seems_silent and signal.is_coupling for signal in signals):
         raise AccuracyError(
-            "the coupling was zero at every pair of states on the two cycles that was tried. Either it never acts on "
-            "them, as when its threshold is beyond their reach, or it acts too briefly to be found. For a brief push "
+            "the coupling was zero at every time and every lead that was tried. Either it never acts on the two "
+            "cycles, as when its threshold is beyond their reach, or it acts too briefly to be found. For a brief push "
             "at a transition, use a Pulse."
         )
     if all(signal.seems_silent for signal in signals):
