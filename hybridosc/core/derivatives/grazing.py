@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 from ..arrays import Array
 from ..engine.track import Track
 from ..errors import GrazingError, GrazingWarning
+from ..system.system import System
 from ..system.watchers import Kind, Watcher, are_held
 from .along import SLIGHT_JUMP, flow_jumps, rows_along
 from .local import Derivatives
@@ -133,9 +134,7 @@ def _crossing(derivatives: Derivatives, track: Track, watcher: Watcher, junction
     is_sliver = lapse < _SLIVER * track.duration and abs(level_then - level_now) < _SLIVER * spread
     if is_sliver or (system.timing.period and not gradient[: system.size].any()) or not np.isfinite(margin + bend):
         margin = np.inf  # the flow ends at the guard, or another event came at the same moment
-    return Approach(
-        float(margin), True, f"{system.describe(watcher)} {system.where(system.mode_at(watcher.form, row), row)}"
-    )
+    return Approach(float(margin), True, _described(system, watcher, row))
 
 
 def _near_misses(
@@ -170,11 +169,11 @@ def _near_misses(
         if condition is not None and not condition.at(row)[0]:
             continue
         if watcher.kind == Kind.GUARD or _would_jump(derivatives, watcher, row, side, margin):
-            yield Approach(
-                float(margin),
-                False,
-                f"{system.describe(watcher)} {system.where(system.mode_at(watcher.form, row), row)}",
-            )
+            yield Approach(float(margin), False, _described(system, watcher, row))
+
+
+def _described(system: System, watcher: Watcher, row: Array) -> str:
+    return f"{system.describe(watcher)} {system.where(system.mode_at(watcher.form, row), row)}"
 
 
 def _would_jump(derivatives: Derivatives, switch: Watcher, row: Array, side: float, margin: float) -> bool:

@@ -30,12 +30,11 @@ def failure(system: System, w: Workspace, pointers: Pointers) -> Exception:
     if status in (Status.PILED_UP, Status.STICKING):
         return _zeno(system, w)
     if status == Status.AVALANCHE:
-        error = ZenoError(
+        message = (
             f"pulses seem to fire each other without end {place}: {system.describe(culprit)} has fired, and others "
             "throw the state across it again and again. Weaken them, or give the units a refractory mode."
         )
-        error.time, error.transitions = w.clock.t, (system.automaton.transitions[culprit.transition],)
-        return error
+        return _stalled(system, w, message, [culprit])
     if status == Status.REPELLED:
         return ModelError(
             f"the motion is not unique {place}: the state is on the surface of {system.describe(culprit)}, and both "
@@ -97,7 +96,13 @@ def lately_fired(system: System, w: Workspace) -> list[Watcher]:
 def _zeno(system: System, w: Workspace) -> ZenoError:
     watchers = lately_fired(system, w)
     names = "; ".join(dict.fromkeys(map(system.describe, watchers)))
-    error = ZenoError(f"events pile up (Zeno, livelock or chattering) {moment(system, w)}: {names}. {_SLIDING}")
+    message = f"events pile up (Zeno, livelock or chattering) {moment(system, w)}: {names}. {_SLIDING}"
+    return _stalled(system, w, message, watchers)
+
+
+def _stalled(system: System, w: Workspace, message: str, watchers: list[Watcher]) -> ZenoError:
+    """The error for a run whose time cannot go on, with the transitions of these watchers."""
+    error = ZenoError(message)
     error.time = w.clock.t
     error.transitions = tuple(system.automaton.transitions[x.transition] for x in watchers if x.kind == Kind.GUARD)
     return error
@@ -111,9 +116,8 @@ def chattering(system: System, w: Workspace) -> ZenoError:
         why = (
             f"It would slide along that by itself on the native engine, which is not in use: {system.untraced_because}."
         )
-    error = ZenoError(f"the state chatters on a jump hidden inside the flow {moment(system, w)}. {why} {_SLIDING}")
-    error.time = w.clock.t
-    return error
+    message = f"the state chatters on a jump hidden inside the flow {moment(system, w)}. {why} {_SLIDING}"
+    return _stalled(system, w, message, [])
 
 
 def sinking(system: System, w: Workspace) -> HybridOscWarning:

@@ -10,7 +10,6 @@ from ..kernel.loading import address_of
 from ..kernel.structs import zeros
 from ..kernel.workspace import END, Workspace
 from ..model.network import NetworkModel
-from ..model.wiring import Wiring
 from ..system.functions import TracedFunction
 from ..system.system import System
 from .callbacks import Pointers
@@ -32,9 +31,7 @@ _SMALL_NETWORK = 100  # variables, for which all that is over in a second
 def set_up_implicit(w: Workspace, system: System, pointers: Pointers) -> None:
     """Give the workspace its Jacobians, the implicit stepper's arrays, and its address; unless that is too dear yet."""
     implicit, n = w.implicit, system.size
-    if isinstance(network := system.automaton, NetworkModel) and w.control.steps < _outlay(
-        system, network.modes.wiring
-    ):
+    if w.control.steps < _outlay(system):
         w.choice.is_implicit = False  # the kernel asks again once the run is twice as long
         return
     modes = range(len(system.methods.exits))
@@ -44,13 +41,14 @@ def set_up_implicit(w: Workspace, system: System, pointers: Pointers) -> None:
     implicit.cost, implicit.step = _cost(w, system), address_of("implicit_step")
 
 
-def _outlay(system: System, wiring: Wiring) -> float:
+def _outlay(system: System) -> float:
     """The explicit steps that a first trial would cost a large network. With random links, its band is all of it."""
-    if (n := system.size) <= _SMALL_NETWORK:
+    if not isinstance(system.automaton, NetworkModel) or (n := system.size) <= _SMALL_NETWORK:
         return 0.0
+    wiring = system.automaton.modes.wiring
     links = sum(abs(each.weights) for each in wiring.links if callable(each.coupling)) + eye_array(len(wiring.units))
-    order = reverse_cuthill_mckee(links.tocsr())
-    entries = links.tocsr()[order][:, order].tocoo()
+    order = reverse_cuthill_mckee(links := links.tocsr())
+    entries = links[order][:, order].tocoo()
     band = (1 + np.abs(entries.row - entries.col).max()) * n / len(order)
     return _COMPILING + _TRIAL * SHIFT_COUNT * _COMPLEX * n * band**2 / _explicit_work(system)
 

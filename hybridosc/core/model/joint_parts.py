@@ -16,7 +16,8 @@ from .timed import Timed
 from .wiring import Wiring
 
 
-def _on_part(method: Timed, place: slice, t: Any, x: Array) -> Any:
+def on_place(method: Timed, place: slice, t: Any, x: Array) -> Any:
+    """A unit's method, on its `place` in the whole x."""
     return method(t, x[place].copy())
 
 
@@ -52,7 +53,7 @@ class JointMode(Mode):
         return _made_of(self._flow, *self._flows)
 
     def _of_each(self, methods: list[Timed], t: Any, x: Array) -> list[Array]:
-        return [np.ravel(_on_part(method, place, t, x)) for method, place in zip(methods, self._places, strict=True)]
+        return [np.ravel(on_place(method, place, t, x)) for method, place in zip(methods, self._places, strict=True)]
 
     def _flow(self, t: Any, x: Array) -> ArrayLike:
         rates = self._of_each(self._flows, t, x)
@@ -91,7 +92,7 @@ class UnitGuard(Guard):
 
     def _timed(self, method: str) -> Timed:
         own = self.own._timed(method)
-        return _made_of(partial(_on_part, own, self._place), own)
+        return _made_of(partial(on_place, own, self._place), own)
 
     def level(self, x: Array) -> float:
         return self._timed("level")(0.0, x)
@@ -129,7 +130,7 @@ class UnitReset(Reset):
 def _jump(reset: Timed | None, place: slice, kicks: Sequence[tuple[int, float]], t: Any, x: Array) -> Array:
     after = x.copy()
     if reset is not None:
-        after[place] = list(np.ravel(_on_part(reset, place, t, x)))
+        after[place] = list(np.ravel(on_place(reset, place, t, x)))
     for variable, kick in kicks:
         after[variable] = after[variable] + kick
     return after

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.coupling import with_modes
 from ..model.joint_modes import JointModes
+from ..model.joint_parts import on_place
 from ..tracing.values import Traced, choose
 from .methods import Method, bound, checked
 from .probes import probe_states
@@ -48,7 +49,7 @@ class UnitCalls:
         variables = self._variables[unit]
         if (key := (id(part), method, self._shape(unit))) not in self._bound:
             if (timed := part._timed(method)).reads_time:
-                self.timed.append((method, partial(_on_place, timed, self._places[unit])))
+                self.timed.append((method, partial(on_place, timed, self._places[unit])))
             place = f"{type(part).__name__}.{method} of {name}"
             make = partial(bound, timed, method, len(variables), place, self._frame_of(variables))
             self._bound[key] = self._on_lists(make, method, [unit], 0)
@@ -92,10 +93,6 @@ def by_mode(mode: Any, methods: Sequence[Any], row: Any) -> Any:
         is_own = mode.test("quiet_less", k + 0.5)
         values = [choose(is_own, *pair) for pair in zip(methods[k](row), values, strict=True)]
     return values
-
-
-def _on_place(method: Callable[[Any, Array], Any], place: slice, t: Any, x: Array) -> Any:
-    return method(t, x[place])
 
 
 def _bound_coupling(
